@@ -1,0 +1,1 @@
+"""Reading problem and count files, and writing output files safely."""

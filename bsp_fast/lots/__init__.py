@@ -1,0 +1,1 @@
+"""Deciding on, simulating and learning from tested lots."""

@@ -1,0 +1,1 @@
+"""Priors, losses, costs, plans and rules: frozen values, validated once."""

@@ -1,0 +1,69 @@
+"""A life test as planned."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+from . import checks
+from .checks import MAX_INSPECTIONS, InputError
+from .values import Value, figure
+
+SAME_TIME = 1e-12  # times this close, relative to their size, differ by rounding alone
+
+
+def common_step(times: Any) -> float | None:
+    """The step h if the times are h, 2h, 3h, ..., and otherwise None."""
+    even = all(abs(time - m * times[0]) <= SAME_TIME * time for m, time in enumerate(times, 1))
+    return float(times[0]) if even and len(times) else None
+
+
+@dataclass(frozen=True)
+class Plan(Value):
+    """Put `n` items on test and inspect them at `times`. `Plan(0, ())` is no test.
+
+    Attributes
+    ----------
+    n : int
+    times : tuple of float
+        Rising times, counted from the start of the test.
+    k : int
+        The number of inspections.
+    h : float or None
+        The time between inspections, or None if it is not always the same.
+    """
+
+    n: int
+    times: tuple[float, ...] = ()
+    k: int = field(init=False, repr=False, compare=False)
+    h: float | None = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        n = checks.whole("n", self.n)
+        times = checks.each("times", self.times, checks.positive, MAX_INSPECTIONS)
+        if n and not times:
+            raise InputError("times needs at least one inspection when n is above 0")
+        for earlier, later in itertools.pairwise(times):
+            if later <= earlier:
+                raise InputError(f"times must rise, but {figure(earlier)} is followed by {figure(later)}")
+        times = times if n else ()
+        self._set(n=n, times=times, k=len(times), h=common_step(times))
+
+    @classmethod
+    def equal(cls, n: int, h: float, k: int) -> "Plan":
+        """`n` items, inspected `k` times, `h` apart."""
+        n = checks.whole("n", n)
+        k = checks.whole("k", k, min(n, 1), MAX_INSPECTIONS)
+        h = checks.positive("h", h) if n else checks.non_negative("h", h)
+        if n == 0:
+            return cls(0)
+        plan = object.__new__(cls)  # valid by construction, and this is on the fast path
+        # Fifteen digits turn 3 × 0.3 into the 0.9 that was meant.
+        plan._set(n=n, times=(h, *[float(f"{m * h:.15g}") for m in range(2, k + 1)]), k=k, h=h)
+        return plan
+
+    def __str__(self) -> str:
+        if self.n == 0:
+            return "no test"
+        if self.h is not None:
+            return f"n = {self.n}, h = {figure(self.h, 12)}, k = {self.k}"
+        return f"n = {self.n}, times = {', '.join(figure(time, 12) for time in self.times)}"

@@ -1,0 +1,95 @@
+"""What all inputs and results share: freezing, `to_dict`, and a plain display."""
+
+import dataclasses
+import enum
+import html
+import math
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON data. An infinite number becomes None."""
+    if isinstance(value, Value):
+        return value.to_dict()
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else repr(value)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a terminal shows them and does not obey them."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in text)
+
+
+def figure(value: float, digits: int = 7) -> str:
+    """A number for reading: `digits` significant digits, and no exponent in the everyday range."""
+    if math.isinf(value):
+        return "infinite"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+class Value:
+    """Base of the frozen dataclasses."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public attributes as strict JSON data."""
+        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        return {name: plain(getattr(self, name)) for name in names if not name.startswith("_")}
+
+    def _set(self, **values: Any) -> None:
+        """Store validated fields past the freeze. Arrays become read-only."""
+        for value in values.values():
+            if type(value) is np.ndarray:
+                value.flags.writeable = False
+        self.__dict__.update(values)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+
+class ArrayValue(Value):
+    """A value that holds arrays, compared by content."""
+
+    def __post_init__(self) -> None:
+        self._set(**vars(self))
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in dataclasses.fields(self)  # type: ignore[arg-type]
+        )
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+
+class Result(Value):
+    """A value that shows itself as a table of labelled lines, in a terminal and in Jupyter."""
+
+    def _lines(self) -> list[tuple[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines = [(printable(label), printable(text)) for label, text in self._lines()]
+        width = max((len(label) for label, _ in lines), default=0)
+        return "\n".join([type(self).__name__, *(f"  {label:<{width}}  {text}" for label, text in lines)])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
+            for label, text in self._lines()
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{type(self).__name__}</caption>{rows}</table>'

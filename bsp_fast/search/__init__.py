@@ -1,0 +1,1 @@
+"""The search for the cheapest plan: thin Python over batched kernel calls."""
