@@ -1,0 +1,44 @@
+"""How many sequences in {0, ..., k − 1}^d have each sum j."""
+
+import math
+
+from .jit import helper
+from .types import Floats
+
+_RESCALE = 1e150
+
+
+@helper
+def sequence_steps(d: int, k: int, low: int, high: int, work: Floats, steps: Floats) -> float:
+    """Set steps[j] = a(j + 1) / a(j) for low ≤ j ≤ high, and return log a(low), where a(j) counts the sequences.
+
+    Differentiating ((1 − z^k) / (1 − z))^d gives
+    (j + 1) a(j + 1) = (j + d) a(j) − (dk + k − 1 − j) a(j − k + 1) + (dk − d + k − j) a(j − k).
+    Up to the middle, a is the fastest-growing solution, so rounding errors do not grow; symmetry gives the rest.
+    Rows need nothing from each other, so any of them can be skipped or given to another thread.
+    `work` holds a(j) at j + k.
+    """
+    top = d * (k - 1)
+    middle = (top + 1) // 2
+    anchor = min(low, top - low)
+    for j in range(k):
+        work[j] = 0.0
+    work[k] = value = 1.0
+    log_scale = log_anchor = 0.0
+    older, old, new = work, work[1:], work[k + 1 :]
+    for j in range(min(high + 1, middle)):
+        inverse = 1 / (j + 1)
+        lagged = ((top + k - j) * older[j] - (top + d + k - 1 - j) * old[j]) * inverse
+        following = (j + d) * inverse * value + lagged
+        steps[j] = following / value
+        new[j] = value = following
+        if j + 1 == anchor:
+            log_anchor = math.log(value) + log_scale
+        if value > _RESCALE:
+            for i in range(j + 1, j + k + 2):
+                work[i] /= _RESCALE
+            value = new[j]
+            log_scale += math.log(_RESCALE)
+    for j in range(max(low, middle), high + 1):
+        steps[j] = 1 / steps[top - 1 - j] if j < top else 0.0
+    return log_anchor

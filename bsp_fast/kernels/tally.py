@@ -1,0 +1,91 @@
+"""Adding outcomes to a plan's sums, and choosing the best cut among those set aside."""
+
+import math
+
+import numpy as np
+
+from .jit import allocating, helper, kernel
+from .types import ACCEPT, FIRST_BAD, KEPT, LAST_GOOD, LOSS, REJECT, SUMS, Floats, Ints
+
+TIE = 1e-12  # statistics this close, relative to their size, are equal
+
+
+@allocating
+def new_sums(jobs: int) -> Floats:
+    sums = np.empty((jobs, SUMS))
+    for job in range(jobs):
+        for column in range(SUMS):
+            sums[job, column] = 0.0
+        sums[job, FIRST_BAD] = math.inf
+    return sums
+
+
+@allocating
+def log_factorials(n: int) -> Floats:
+    table = np.empty(n + 1)
+    for i in range(n + 1):
+        table[i] = math.lgamma(i + 1.0)
+    return table
+
+
+@helper
+def tally(sums: Floats, job: int, accept: bool, mass: float, loss: float) -> None:
+    """Add outcomes of probability `mass`, whose loss times probability is `loss`."""
+    if accept:
+        sums[job, ACCEPT] += mass
+        sums[job, LOSS] += loss
+    else:
+        sums[job, REJECT] += mass
+
+
+@helper
+def note_rate(sums: Floats, job: int, accept: bool, rate: float) -> None:
+    """Record how far the outcomes better accepted, or better rejected, reach."""
+    if accept:
+        sums[job, LAST_GOOD] = max(sums[job, LAST_GOOD], rate)
+    else:
+        sums[job, FIRST_BAD] = min(sums[job, FIRST_BAD], rate)
+
+
+@allocating
+def with_room(kept: Floats, used: int, more: int) -> Floats:
+    """`kept`, or a longer copy if it has no room for `more` rows."""
+    if used + more <= len(kept):
+        return kept
+    longer = np.empty((2 * (used + more), 3))
+    for i in range(used):
+        for column in range(3):
+            longer[i, column] = kept[i, column]
+    return longer
+
+
+@helper
+def set_aside(sums: Floats, job: int, kept: Floats, used: int, statistic: float, mass: float, loss: float) -> int:
+    kept[used, 0], kept[used, 1], kept[used, 2] = statistic, mass, loss
+    sums[job, KEPT] += 1
+    return used + 1
+
+
+@kernel
+def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float) -> Floats:
+    """Move into each plan's sums the outcomes set aside, accepting those below the cut that costs least.
+
+    `order` sorts `kept` (statistic, mass, loss) by plan and statistic. Ties stay on one side. Returns each plan's
+    greatest accepted and least rejected statistic among those set aside, or −inf and inf.
+    """
+    edges = np.empty((len(sums), 2))
+    start = 0
+    for plan in range(len(sums)):
+        stop = start + int(sums[plan, KEPT])
+        cut, excess = start, 0.0  # the excess is counted from the best cut so far, so small terms are not lost
+        for at in range(start, stop):
+            i = order[at]
+            excess += kept[i, 2] - reject * kept[i, 1]
+            if excess <= 0 and (at + 1 == stop or kept[order[at + 1], 0] > kept[i, 0] * (1 + 4 * TIE)):
+                cut, excess = at + 1, 0.0
+        for at in range(start, stop):
+            tally(sums, plan, at < cut, kept[order[at], 1], kept[order[at], 2])
+        edges[plan, 0] = kept[order[cut - 1], 0] if cut > start else -math.inf
+        edges[plan, 1] = kept[order[cut], 0] if cut < stop else math.inf
+        start = stop
+    return edges

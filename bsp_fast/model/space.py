@@ -1,0 +1,72 @@
+"""The plans that a search may choose from."""
+
+from dataclasses import dataclass
+
+from . import checks
+from .checks import MAX_INSPECTIONS, InputError
+from .values import Value, figure
+
+MAX_PRICED_ITEMS = 100_000  # rounding in the logarithms of binomial coefficients nears 1e-9 beyond this
+
+
+@dataclass(frozen=True)
+class RiskLimits(Value):
+    """Reject a lot of `good_mtbf` with chance at most `producer_risk`; accept one of `bad_mtbf`, `consumer_risk`."""
+
+    good_mtbf: float
+    producer_risk: float
+    bad_mtbf: float
+    consumer_risk: float
+
+    def __post_init__(self) -> None:
+        self._set(
+            good_mtbf=checks.positive("good_mtbf", self.good_mtbf),
+            producer_risk=checks.fraction("producer_risk", self.producer_risk),
+            bad_mtbf=checks.positive("bad_mtbf", self.bad_mtbf),
+            consumer_risk=checks.fraction("consumer_risk", self.consumer_risk),
+        )
+        if self.good_mtbf <= self.bad_mtbf:
+            raise InputError(f"good_mtbf ({figure(self.good_mtbf)}) must be above bad_mtbf ({figure(self.bad_mtbf)})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSpace(Value):
+    """Limits on the plans to consider. All are optional.
+
+    Parameters
+    ----------
+    min_n, max_n : int
+        Items on test. By default from 0, which is no test, to 10,000.
+    max_k : int
+        Inspections. By default up to 100, or 20 under the sequential rule.
+    max_duration : float
+        The latest time for the last inspection.
+    h_step : float
+        Inspection times are multiples of this. By default they are continuous.
+    spacing : {"equal", "free"}
+    risk_limits : RiskLimits
+    """
+
+    min_n: int = 0
+    max_n: int | None = None
+    max_k: int | None = None
+    max_duration: float | None = None
+    h_step: float | None = None
+    spacing: str = "equal"
+    risk_limits: RiskLimits | None = None
+
+    def __post_init__(self) -> None:
+        self._set(min_n=0 if self.min_n is None else checks.whole("min_n", self.min_n, 0, MAX_PRICED_ITEMS))
+        if self.max_n is not None:
+            self._set(max_n=checks.whole("max_n", self.max_n, 0, MAX_PRICED_ITEMS))
+            if self.max_n < self.min_n:
+                raise InputError(f"min_n ({self.min_n}) must not be above max_n ({self.max_n})")
+        if self.max_k is not None:
+            self._set(max_k=checks.whole("max_k", self.max_k, 1, MAX_INSPECTIONS))
+        for name in ("max_duration", "h_step"):
+            if getattr(self, name) is not None:
+                self._set(**{name: checks.positive(name, getattr(self, name))})
+        if self.h_step and self.max_duration and self.h_step > self.max_duration:
+            raise InputError(f"h_step ({figure(self.h_step)}) is above max_duration ({figure(self.max_duration)})")
+        checks.choice("spacing", self.spacing, ("equal", "free"))
+        checks.instance("risk_limits", self.risk_limits, RiskLimits | None, "a RiskLimits")
