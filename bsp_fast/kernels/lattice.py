@@ -5,12 +5,20 @@ import math
 import numpy as np
 
 from .jit import helper, kernel
-from .lattice_row import BLOCK, Row, fill_states, new_row, node_window, row_totals, set_interval, state_band, state_means
-from .splits import accepted_shares, share_range, split_law
+from .lattice_row import (
+    BLOCK,
+    Row,
+    fill_states,
+    new_row,
+    node_window,
+    row_totals,
+    set_interval,
+    state_band,
+    state_means,
+)
+from .splits import ALL_ACCEPTED, ALL_REJECTED, MIXED, accepted_shares, share_range, split_law, verdict_of
 from .tally import log_factorials, new_sums, note_rate, set_aside, tally, with_room
 from .types import ACCEPT, BLIND, COUNT, LOSS, POSTERIOR, RATE, REJECT, Floats, Ints, Nodes, Plans, Terms
-
-_MIXED, _ALL_ACCEPTED, _ALL_REJECTED = range(3)
 
 
 @helper
@@ -32,27 +40,17 @@ def _first_below(n: int, k: int, h: float, d: int, low: int, high: int, cut: flo
 
 
 @helper
-def _verdict(margin: float, g: tuple[float, float, float, float], f: tuple[float, float, float, float]) -> int:
-    """Whether g1 f1 + g2 f2 ≤ margin holds always or never, given each one's range. f1 and f2 are not negative."""
-    if max(g[1] * f[0], g[1] * f[1]) + max(g[3] * f[2], g[3] * f[3]) <= margin:
-        return _ALL_ACCEPTED
-    if min(g[0] * f[0], g[0] * f[1]) + min(g[2] * f[2], g[2] * f[3]) > margin:
-        return _ALL_REJECTED
-    return _MIXED
-
-
-@helper
-def _posterior_verdict(
+def posterior_verdict(
     row: Row, nodes: Nodes, terms: Terms, blind: bool, d: int, s_low: int, s_high: int, start: int, stop: int
 ) -> int:
     """Whether the Bayes rule does the same at all of a row's states, judging by its ends."""
     g = (terms.mean1, terms.mean1, terms.mean2, terms.mean2) if blind else share_range(terms, d)
     margin = terms.reject - terms.constant
-    verdict = _verdict(margin, g, (nodes.f1[start], nodes.f1[stop - 1], nodes.f2[start], nodes.f2[stop - 1]))
-    if verdict == _MIXED and (s_high - s_low > 4 * BLOCK or d > BLOCK):
+    verdict = verdict_of(margin, g, (nodes.f1[start], nodes.f1[stop - 1], nodes.f2[start], nodes.f2[stop - 1]))
+    if verdict == MIXED and (s_high - s_low > 4 * BLOCK or d > BLOCK):
         high1, high2 = state_means(row, nodes, d, s_low, start, stop)
         low1, low2 = state_means(row, nodes, d, s_high, start, stop)
-        return _verdict(margin, g, (low1, high1, low2, high2))
+        return verdict_of(margin, g, (low1, high1, low2, high2))
     return verdict
 
 
@@ -99,7 +97,7 @@ def lattice_sums(
     those between are set aside. Pairs of node and state are dropped only where their mass is below e^(−depth), and
     a row that the rule treats alike throughout is added whole, from the binomial law of d.
     """
-    most = states = 0
+    most = states = np.int64(0)  # a literal 0 would compile each callee twice
     for job in range(len(jobs)):
         n, k = plans.n[jobs[job, 0]], plans.k[jobs[job, 0]]
         most, states = max(most, n), max(states, (n + 1) * k + 2)
@@ -120,18 +118,18 @@ def lattice_sums(
             low, high = state_band(row, k, d, start, stop, depth)
             lived, size, keep_from, accept_from = (n - d) * k, high + 1 - low, np.int64(0), np.int64(0)
             if statistic == COUNT:
-                verdict = _ALL_ACCEPTED if d < cuts[plan, 0] else _ALL_REJECTED
+                verdict = ALL_ACCEPTED if d < cuts[plan, 0] else ALL_REJECTED
             elif statistic == RATE:
                 accept_from = _first_below(n, k, h, d, low, high, cuts[plan, 0]) - low
                 keep_from = _first_below(n, k, h, d, low, high, cuts[plan, 1]) - low
-                verdict = _ALL_ACCEPTED if accept_from == 0 else _ALL_REJECTED if keep_from == size else _MIXED
+                verdict = ALL_ACCEPTED if accept_from == 0 else ALL_REJECTED if keep_from == size else MIXED
             else:
                 blind = statistic == BLIND
-                verdict = _posterior_verdict(row, nodes, terms, blind, d, lived + low, lived + high, start, stop)
+                verdict = posterior_verdict(row, nodes, terms, blind, d, lived + low, lived + high, start, stop)
 
-            if verdict != _MIXED:
+            if verdict != MIXED:
                 mass, t1, t2 = row_totals(row, nodes, start, stop)
-                loss, accept = terms.constant * mass + terms.mean1 * t1 + terms.mean2 * t2, verdict == _ALL_ACCEPTED
+                loss, accept = terms.constant * mass + terms.mean1 * t1 + terms.mean2 * t2, verdict == ALL_ACCEPTED
                 if statistic == COUNT and cuts[plan, 0] <= d < cuts[plan, 1]:
                     kept = with_room(kept, used, np.int64(1))
                     used = set_aside(sums, job, kept, used, float(d), mass, loss)

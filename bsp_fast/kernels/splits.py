@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import allocating, helper
+from .jit import allocating, helper, kernel
 from .types import Floats, Ints, Terms
 
 TINY = 1e-250  # a running product below this is recomputed from logarithms, before it can underflow for good
+MIXED, ALL_ACCEPTED, ALL_REJECTED = range(3)
 
 
 class SplitLaw(NamedTuple):
@@ -67,6 +68,16 @@ def share_range(terms: Terms, d: int) -> tuple[float, float, float, float]:
 
 
 @helper
+def verdict_of(margin: float, g: tuple[float, float, float, float], f: tuple[float, float, float, float]) -> int:
+    """Whether g1 f1 + g2 f2 ≤ margin holds always or never, given each one's range. f1 and f2 are not negative."""
+    if max(g[1] * f[0], g[1] * f[1]) + max(g[3] * f[2], g[3] * f[3]) <= margin:
+        return ALL_ACCEPTED
+    if min(g[0] * f[0], g[0] * f[1]) + min(g[2] * f[2], g[2] * f[3]) > margin:
+        return ALL_REJECTED
+    return MIXED
+
+
+@helper
 def _start_line(terms: Terms, law: SplitLaw, d: int, rest: int) -> tuple[float, float, float, float, float, float]:
     """Along a line of splits the last two causes take x and rest − x, and the others keep `law.counts`.
 
@@ -96,7 +107,7 @@ def _start_line(terms: Terms, law: SplitLaw, d: int, rest: int) -> tuple[float, 
 
 
 @helper
-def next_line(counts: Ints, free: int, rest: int) -> int:
+def _next_line(counts: Ints, free: int, rest: int) -> int:
     """Step the first `free` counts like an odometer. Returns what is then left for the others, or −1 at the end."""
     for j in range(free - 1, -1, -1):
         if rest > 0:
@@ -108,7 +119,7 @@ def next_line(counts: Ints, free: int, rest: int) -> int:
 
 
 @helper
-def fill_line(terms: Terms, law: SplitLaw, d: int, rest: int, line: Floats) -> int:
+def _fill_line(terms: Terms, law: SplitLaw, d: int, rest: int, line: Floats) -> int:
     """Write P(split | d), g1 and g2 along one line into the rows of `line`. Returns the line's length."""
     causes = len(terms.weights)
     log_weight, a0, a1, b0, b1, b2 = _start_line(terms, law, d, rest)
@@ -192,14 +203,28 @@ def accepted_shares(
         law.counts[j] = 0
     rest = d
     while rest >= 0:
-        length = fill_line(terms, law, d, rest, line)
+        length = _fill_line(terms, law, d, rest, line)
         if terms.monotone:
             _mark_threshold(terms.reject - terms.constant, line, length, m1, m2, size, shares)
         else:
             _mark_runs(terms.reject - terms.constant, line, length, m1, m2, size, shares)
-        rest = next_line(law.counts, len(law.counts) - 2, rest)
+        rest = _next_line(law.counts, len(law.counts) - 2, rest)
     a0 = a1 = a2 = 0.0
     for state in range(size):
         a0, a1, a2 = a0 + shares[state, 0], a1 + shares[state, 1], a2 + shares[state, 2]
         shares[state, 0], shares[state, 1], shares[state, 2] = a0, a1, a2
     return a0 + shares[size, 0]
+
+
+@kernel
+def acceptance_chances(terms: Terms, true_shares: Floats, failures: Ints, m1: Floats, m2: Floats) -> Floats:
+    """P(the Bayes rule accepts) after outcomes with these failures and posterior means, at known cause shares."""
+    most = np.int64(0)
+    for d in failures:
+        most = max(most, d)
+    law, line, shares = split_law(true_shares, 0.0, most), np.empty((3, most + 1)), np.empty((2, 3))
+    chances = np.empty(len(failures))
+    for i in range(len(failures)):
+        total = accepted_shares(terms, law, failures[i], m1[i:], m2[i:], np.int64(1), line, shares)
+        chances[i] = shares[0, 0] / total
+    return chances

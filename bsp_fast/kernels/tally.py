@@ -71,9 +71,9 @@ def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float) -> Floats:
     """Move into each plan's sums the outcomes set aside, accepting those below the cut that costs least.
 
     `order` sorts `kept` (statistic, mass, loss) by plan and statistic. Ties stay on one side. Returns each plan's
-    greatest accepted and least rejected statistic among those set aside, or −inf and inf.
+    greatest accepted statistic among those set aside, or −inf.
     """
-    edges = np.empty((len(sums), 2))
+    last_accepted = np.empty(len(sums))
     start = 0
     for plan in range(len(sums)):
         stop = start + int(sums[plan, KEPT])
@@ -85,7 +85,6 @@ def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float) -> Floats:
                 cut, excess = at + 1, 0.0
         for at in range(start, stop):
             tally(sums, plan, at < cut, kept[order[at], 1], kept[order[at], 2])
-        edges[plan, 0] = kept[order[cut - 1], 0] if cut > start else -math.inf
-        edges[plan, 1] = kept[order[cut], 0] if cut < stop else math.inf
+        last_accepted[plan] = kept[order[cut - 1], 0] if cut > start else -math.inf
         start = stop
-    return edges
+    return last_accepted

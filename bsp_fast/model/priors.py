@@ -13,7 +13,6 @@ from .checks import MAX_CAUSES, InputError, TooLargeError
 from .quadrature import PanelRule, Reach, gamma_rule
 from .values import ArrayValue, Value, figure, plain
 
-DEFAULT_DRAWS = 40_000
 MAX_DRAWS = 2_000_000
 
 
@@ -38,9 +37,9 @@ class Prior(Value):
         """Total rates and cause shares of `size` lots."""
         return self._draw_totals(rng, size), rng.dirichlet(self._weights, size)
 
-    def _sample(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def _sample(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """The draws that Monte Carlo averages over."""
-        return self._draw(rng, DEFAULT_DRAWS)
+        return self._draw(rng, size)
 
     def _for_shape(self, weibull_shape: float) -> "Prior":
         """This belief, for lifetimes of the given shape."""
@@ -220,7 +219,7 @@ class SampledPrior(Prior, ArrayValue):
         picked = rng.integers(len(self.draws), size=size)
         return self._lots[0][picked], self._lots[1][picked]
 
-    def _sample(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def _sample(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         return self._lots[0].copy(), self._lots[1].copy()
 
     def __repr__(self) -> str:

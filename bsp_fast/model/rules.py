@@ -80,8 +80,10 @@ class ReliabilityRule(Rule):
             rule = ReliabilityRule(self.mission_time, threshold)
             cut = rule._cut(weibull_shape) or 0.0
             inside = abs(threshold - middle) <= 0.49 * (high - low) and below < cut <= above
-            if inside or (below == above and abs(cut - below) <= 1e-6 * below):
-                return rule, (low, high)
+            # Outcomes may lie closer together than thresholds can, and then which side they fall on costs nothing.
+            crowded = above - below <= 1e-9 * below and abs(cut - below) <= (1e-6 if below == above else 1e-9) * below
+            if inside or crowded:
+                return rule, (low, high) if inside else None
         raise InputError(
             f"at mission_time = {figure(self.mission_time)} the best threshold is too near {round(middle)} to write "
             "down; choose a mission_time nearer the items' life"
@@ -112,7 +114,7 @@ class CountRule(Rule):
         return None if self.max_failures is None else self.max_failures + 0.5
 
     def _settled(self, below: float, above: float, weibull_shape: float) -> tuple[Rule, tuple[float, float] | None]:
-        return CountRule(int(max(below, 0))), None
+        return CountRule(max(math.ceil(above) - 1, 0)), None
 
     def _untested(self, accept: bool) -> Rule:
         return CountRule(self.max_failures or 0)

@@ -1,0 +1,105 @@
+"""What pricing a plan, and searching for the best, return."""
+
+from dataclasses import dataclass
+
+from .plan import Plan
+from .rules import Rule
+from .values import Result, figure
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Result):
+    """The expected cost of running a plan and acting on its rule.
+
+    Attributes
+    ----------
+    plan, rule
+        The rule has its threshold filled in.
+    method : str
+        "lattice" and "enumerate" are exact; "asymptotic" and "monte-carlo" are not.
+    risk : float
+        The expected cost of everything: `test_cost` + `decision_cost`.
+    p_accept, expected_failures, expected_duration, expected_inspections : float
+    test_cost : float
+        `item_cost` (net of salvage) + `time_cost` + `inspection_cost`.
+    decision_cost : float
+        `acceptance_loss` + `rejection_cost`, each weighted by its chance.
+    standard_error : float or None
+        Of `risk`, where it was sampled.
+    threshold_interval : (float, float) or None
+        Where the reliability threshold was chosen: those from the first up to the second do equally well.
+    warnings : tuple of str
+    """
+
+    plan: Plan
+    rule: Rule
+    method: str
+    risk: float
+    p_accept: float
+    expected_failures: float
+    expected_duration: float
+    expected_inspections: float
+    test_cost: float
+    item_cost: float
+    time_cost: float
+    inspection_cost: float
+    decision_cost: float
+    acceptance_loss: float
+    rejection_cost: float
+    standard_error: float | None
+    threshold_interval: tuple[float, float] | None
+    warnings: tuple[str, ...]
+
+    def _lines(self) -> list[tuple[str, str]]:
+        error = "" if self.standard_error is None else f" ± {figure(self.standard_error, 2)} (standard error)"
+        return [
+            ("plan", str(self.plan)),
+            ("rule", str(self.rule)),
+            ("method", self.method),
+            ("risk", figure(self.risk, 8) + error),
+            ("test_cost", figure(self.test_cost)),
+            ("decision_cost", figure(self.decision_cost)),
+            ("p_accept", figure(self.p_accept, 4)),
+            ("expected_failures", figure(self.expected_failures, 4)),
+            ("expected_duration", figure(self.expected_duration, 4)),
+            ("expected_inspections", figure(self.expected_inspections, 4)),
+            *(("warning", warning) for warning in self.warnings),
+        ]
+
+
+@dataclass(frozen=True, repr=False)
+class Optimum(Evaluation):
+    """The cheapest plan found: its `Evaluation`, and what the search learned.
+
+    Attributes
+    ----------
+    lower_bound : float
+        No plan in the search space has a lower risk.
+    proved_best : bool
+        Whether every other plan in the space was priced or ruled out. If not, this is the best found.
+    limits_reached : tuple of str
+        The limits that shaped the answer: names of `SearchSpace` arguments, or "work" if neighbouring plans were too
+        large to price. Empty if the costs alone decided.
+    no_test_risk, saving : float
+        The risk of deciding without a test, and that less `risk`.
+    runners_up : tuple of Evaluation
+        The best plans found with other values of n or k, cheapest first.
+    best_fixed : Evaluation or None
+        Under the sequential rule, the best plan that does not stop early.
+    """
+
+    lower_bound: float
+    proved_best: bool
+    limits_reached: tuple[str, ...]
+    no_test_risk: float
+    saving: float
+    runners_up: tuple[Evaluation, ...]
+    best_fixed: Evaluation | None
+
+    def _lines(self) -> list[tuple[str, str]]:
+        return [
+            *super()._lines(),
+            ("no_test_risk", figure(self.no_test_risk, 8)),
+            ("lower_bound", figure(self.lower_bound, 8) + (" (proved best)" if self.proved_best else " (best found)")),
+            ("limits_reached", ", ".join(self.limits_reached) or "none"),
+        ]

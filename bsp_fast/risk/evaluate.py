@@ -1,0 +1,108 @@
+"""The price of one plan."""
+
+import math
+import warnings
+from typing import Any
+
+from ..model import checks
+from ..model.checks import ModelWarning
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.results import Evaluation
+from ..model.rules import Rule, checked_rule
+from .methods import chosen_method, pricer_for
+from .posterior import few_draws_warning
+from .pricer import CUT, ERROR, Pricer
+from .schedules import batch_of, is_even
+from .threads import Threads
+
+
+def evaluate(
+    problem: Problem,
+    plan: Plan,
+    *,
+    rule: Rule | None = None,
+    method: str = "auto",
+    workers: int | None = None,
+    rng: Any = None,
+    draws: int | None = None,
+) -> Evaluation:
+    """The expected cost of running `plan` and acting on `rule`.
+
+    Parameters
+    ----------
+    problem : Problem
+    plan : Plan
+    rule : BayesRule, ReliabilityRule, CountRule or SequentialRule, optional
+        The Bayes rule by default. A threshold of None is replaced by the best one.
+    method : {"auto", "lattice", "enumerate", "asymptotic", "monte-carlo"}
+        "auto" is exact, or refuses; only a SampledPrior, which has no exact method, gets Monte Carlo.
+    workers : int, optional
+        Threads; all usable cores by default. The result does not depend on it.
+    rng, draws : optional
+        For Monte Carlo: a seed or NumPy generator, and the number of draws from the prior (20,000).
+    """
+    rule = checked_inputs(problem, plan, rule)
+    plans = batch_of(plan, problem.weibull_shape)
+    method = chosen_method(problem, rule, method, is_even(plans.hazard[0]))
+    with Threads(workers) as threads:
+        result = evaluation(pricer_for(problem, rule, method, threads, rng, draws), plan, plans)
+    issue(result.warnings)
+    return result
+
+
+def checked_inputs(problem: Problem, plan: Plan, rule: Rule | None) -> Rule:
+    checks.instance("problem", problem, Problem, "a Problem")
+    checks.instance("plan", plan, Plan, "a Plan")
+    return checked_rule(rule)
+
+
+def issue(messages: tuple[str, ...]) -> None:
+    """Raise a result's warnings at the caller of a public function."""
+    for message in messages:
+        warnings.warn(message, ModelWarning, stacklevel=3)
+
+
+def settled(problem: Problem, plan: Plan, rule: Rule) -> Rule:
+    """`rule`, with the threshold that `evaluate` would choose if it has none."""
+    return rule if rule._cut(problem.weibull_shape) is not None else evaluate(problem, plan, rule=rule, rng=0).rule
+
+
+def evaluation(pricer: Pricer, plan: Plan, plans: Any = None) -> Evaluation:
+    """Price one plan. A cut left open is chosen and rounded, and the figures are those of the rounded one."""
+    problem, rule, interval = pricer.problem, pricer.rule, None
+    if plan.n == 0:
+        return _untested(pricer)
+    plans = plans or batch_of(plan, problem.weibull_shape)
+    pricer.check_size(plan.n, plan.k)
+    if pricer.cut is None:
+        cut = float(pricer.price(plans)[0, CUT])
+        rule, interval = rule._settled(*pricer.neighbours(plans, cut), problem.weibull_shape)
+        pricer = pricer.with_rule(rule)
+    row = pricer.price(plans)[0].tolist()
+    error = row[ERROR] if pricer.method == "monte-carlo" else None
+    return _itemised(problem, plan, rule, pricer.method, row[:CUT], error, interval, pricer.warnings)
+
+
+def _untested(pricer: Pricer) -> Evaluation:
+    problem, error, notes = pricer.problem, None, pricer.warnings[:0]
+    accept = problem._prior_loss <= problem.costs.reject
+    if not problem.prior._separable:
+        losses = problem._mean_loss(problem._nodes(0, 0.0, 0.0))
+        error, notes = accept * float(losses.std(ddof=1)) / math.sqrt(len(losses)), few_draws_warning(len(losses))
+    elif pricer.method == "monte-carlo":
+        error = 0.0
+    means = [float(accept), float(not accept), accept * problem._prior_loss, 0.0, 0.0, 0.0]
+    return _itemised(problem, Plan(0), pricer.rule._untested(accept), pricer.method, means, error, None, notes)
+
+
+def _itemised(problem: Problem, plan: Plan, rule: Rule, method: str, means: list[float], *rest: Any) -> Evaluation:
+    accept, reject, loss, failures, duration, inspections = (max(mean, 0.0) for mean in means)
+    costs = problem.costs
+    test = costs._of_test(plan.n, failures, 0, 0), costs.time * duration, costs.inspection * inspections
+    decision = loss, costs.reject * reject
+    expected = min(accept, 1.0), failures, duration, inspections
+    total_test, total_decision = sum(test), sum(decision)
+    return Evaluation(
+        plan, rule, method, total_test + total_decision, *expected, total_test, *test, total_decision, *decision, *rest
+    )
