@@ -143,7 +143,7 @@ def _checked(sums: Floats) -> Floats:
     for accept, reject, loss, *_ in sums.tolist():
         if not (abs(accept + reject - 1) < 1e-9 and math.isfinite(loss)):
             raise InputError(
-                f"this plan and prior are beyond the reach of float64 (the outcomes' chances sum to {accept + reject}); "
+                f"this plan and prior are beyond the reach of float64 (the chances sum to {accept + reject}); "
                 "bring the inspection times nearer the items' life, or use fewer items"
             )
     return sums

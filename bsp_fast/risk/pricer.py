@@ -42,6 +42,10 @@ class Pricer:
         Pricer.__init__(other, self.problem, rule, self.threads)
         return other
 
+    def for_search(self) -> Self:
+        """A pricer that need only get each plan's total right."""
+        return self
+
     def work(self, n: Any, k: Any) -> Any:
         """A generous estimate of the time to price plans of these sizes; infinite if memory would run out."""
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """Tests that stop early, solved exactly by backward induction on the lattice."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..kernels.posterior import lattice_means
 from ..kernels.sequential import SplitTree, induction_step
 from ..kernels.types import Floats, Ints, Plans
 from ..model.problem import Problem, share_factors
+from ..model.rules import Rule
 from .combinations import count_within, rank_of, vectors_within
 from .exact import known_rate
 from .posterior import wide_nodes
@@ -82,13 +84,22 @@ class Policy:
 
 
 class SequentialPricer(Pricer):
-    """With `itemised` off, as in a search, the whole cost of running and deciding is entered as the loss."""
-
     method = "lattice"
     most_work = 1e10
     most_search_work = 1.5e9
-    itemised = True
+    _itemised = True
     _tree: SplitTree | None = None
+
+    def for_search(self) -> Self:
+        """The whole cost of running and deciding is entered as the loss, which takes one pass and not seven."""
+        other = copy.copy(self)
+        other._itemised = False
+        return other
+
+    def with_rule(self, rule: Rule) -> Self:
+        other = super().with_rule(rule)
+        other._itemised = True
+        return other
 
     def work(self, n: Any, k: Any) -> Any:
         causes = self.problem._cause_count
@@ -111,7 +122,7 @@ class SequentialPricer(Pricer):
         table = np.zeros((len(plans.n), COLUMNS))
         for index, row in enumerate(table):
             policy = self.policy(take(plans, np.array([index])))
-            if self.itemised:
+            if self._itemised:
                 row[:CUT] = policy.means(threads)
                 row[:ACCEPTED_LOSS] /= row[P_ACCEPT] + row[P_REJECT]
             else:

@@ -1,0 +1,177 @@
+"""Finding cheap plans: a coarse ladder, a pattern search, a flood over the many local minima, and a zoom in h."""
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from ..kernels.types import Floats
+from .domain import H, K, N
+from .ledger import DECISION, FAILED, MISS, RISK, SAME_RISK, Ledger
+
+_MOVES = np.array(list(itertools.product((0, -1, 1), repeat=3)))  # in n, k and the duration; the first stays put
+_FEW_MOVES = _MOVES[(np.abs(_MOVES).sum(axis=1) < 2) | (_MOVES[:, K] == 0) & (_MOVES[:, N] == -_MOVES[:, H])]
+_DEAR_PLAN = 3e7  # work; a dearer plan gets fewer moves
+_FLOOD_WORK = 3e10
+_DIGITS = 6  # of a continuous h
+
+
+class LocalSearch:
+    """`untested` is the cost of deciding with no test, and `floor` that of deciding with perfect knowledge."""
+
+    def __init__(self, ledger: Ledger, untested: float, floor: float) -> None:
+        self.ledger, self.domain, self.untested, self.floor = ledger, ledger.domain, untested, floor
+        costs = ledger.pricer.problem.costs
+        self.barrier = 1e9 * (untested + costs.inspection + costs.item * self.domain.max_n) + 1e-100
+
+    @property
+    def penalty(self) -> float:
+        """For missing the risk limits. Once they have been met, it is mild enough to show cheap plans that nearly do."""
+        return min(self.barrier, 2 * max(self.ledger.best_risk - self.floor, 1e-100))
+
+    def best(self) -> Floats:
+        points, rows = self.ledger.priced()
+        return np.asarray(points[np.argmin(rows[:, RISK] + self.barrier * rows[:, MISS])])
+
+    def approach(self, starts: Floats) -> None:
+        """Reach the neighbourhood of the best plan, from the ladder and from `starts`."""
+        starts = np.concatenate([self._ladder(), self.domain.snap(starts)])
+        self.descend(starts[self.ledger.work(starts) <= self.ledger.most_work], math.log(2), self.barrier)
+        for _ in range(3):
+            best, risk = self.best(), self.ledger.best_risk
+            self.ledger.rows(self._leaps(best))
+            if self.ledger.best_risk >= risk * (1 - SAME_RISK):
+                break
+            self.descend(self.best()[None], 0.2, self.barrier)
+        if self.ledger.pricer.limits:
+            self.descend(self.best()[None], 0.4, self.penalty)
+
+    def _point(self, n: Floats, k: Floats, duration: Floats) -> Floats:
+        k = np.round(k).clip(1, self.domain.most_k)
+        return self.domain.snap(np.stack(np.broadcast_arrays(n, k, duration / k**self.domain.power), axis=-1))
+
+    def _ladder(self) -> Floats:
+        """Double n until a test tells much of what there is to know, or costs more than it could save."""
+        domain, ledger, costs = self.domain, self.ledger, self.ledger.pricer.problem.costs
+        n, starts = domain.min_n, np.empty((0, 3))
+        while True:
+            hazards = 2.0 ** np.arange(2, -math.log2(n) - 3, -1)
+            durations = domain.life * hazards ** (1 / domain.shape)
+            points = self._point(np.array(n), np.array([[1], [3]]), durations).reshape(-1, 3)
+            rows, best = ledger.rows(points), np.argmin(ledger.scores(points, self.barrier))
+            if rows[best, RISK] == math.inf:
+                break
+            telling = (rows[:, DECISION] < self.untested - 0.3 * (self.untested - self.floor)) & (rows[:, MISS] == 0)
+            starts = points[np.argmin(np.where(telling, rows[:, RISK], math.inf)) if telling.any() else best][None]
+            least = 2 * n * (costs.item - costs.salvage) + costs.inspection + self.floor
+            if telling.any() or n >= domain.max_n or least >= ledger.best_risk * (1 - 1e-9):
+                break
+            n = min(2 * n, domain.max_n)
+        return np.concatenate([starts, self.best()[None]])
+
+    def _leaps(self, point: Floats) -> Floats:
+        """Far along the two valleys that are nearly flat when items or inspections are nearly free."""
+        costs, duration = self.ledger.pricer.problem.costs, self.domain.duration(point)
+        room, factors = self.ledger.best_risk - self.floor, 4.0 ** np.arange(1, 9)
+        if self.ledger.best_risk == math.inf:
+            room = 0.0
+        n = np.minimum(point[N] * factors, self.domain.max_n)
+        n, k = n[n * (costs.item - costs.salvage) < room / 2], point[K] * factors
+        k = k[np.minimum(k, self.domain.most_k) * costs.inspection < room / 2]
+        shorter = duration * (point[N] / n) ** (1 / self.domain.shape)
+        return np.concatenate([self._point(n, point[K], shorter), self._point(point[N], k, duration), [point]])
+
+    def wiggle(self, points: Floats) -> Floats:
+        """A quarter of the distance between local minima, in log t^β: a step of the rule's limit by one failure."""
+        failures = self.ledger.rows(points)[..., FAILED]
+        hazard = (self.domain.duration(points) / self.domain.life) ** self.domain.shape
+        return np.asarray(0.25 / (np.maximum(failures, -points[..., N] * np.expm1(-hazard)) + 2))
+
+    def descend(self, starts: Floats, step: float, penalty: float, finest: float = math.inf) -> None:
+        """Pattern search in the logs of n, k and the duration, from each start at once."""
+        points = np.unique(starts, axis=0)
+        steps, longest = np.full(len(points), step), step
+        for _ in range(200):
+            if not len(points):
+                break
+            moves = _MOVES if self.ledger.work(points).max() < _DEAR_PLAN else _FEW_MOVES
+            scaled = points[:, None, :H] * np.exp(steps[:, None, None] * moves[:, :H])
+            sizes = points[:, None, :H] + moves[:, :H] * np.maximum(np.abs(scaled - points[:, None, :H]), 1)
+            stretch = np.exp(steps[:, None] * moves[:, H] / self.domain.shape)
+            trials = self._point(sizes[..., N], sizes[..., K], self.domain.duration(points)[:, None] * stretch)
+            trials[:, 0] = points
+            scores = self.ledger.scores(trials, penalty)
+            scores[:, 0] *= 1 - 1e-10
+            chosen = scores.argmin(axis=1)
+            points = trials[np.arange(len(points)), chosen]
+            steps = np.where(chosen > 0, np.minimum(steps * 1.2, longest), steps / 2)
+            going = steps > np.minimum(np.maximum(2 * self.wiggle(points), 0.004), finest)
+            points, steps = points[going], steps[going]
+
+    def flood(self) -> None:
+        """Price the cells of a fine lattice around the best plan, always next to the cheapest so far."""
+        domain, ledger, start, penalty = self.domain, self.ledger, self.best(), self.penalty
+        wiggle = float(self.wiggle(start))
+        stride, n_stride = start[H] * wiggle / domain.shape, max(round(start[N] * wiggle), 1)
+        stride = max(round(stride / domain.h_step), 1) * domain.h_step if domain.h_step else stride
+        count = min(60 + 8 / wiggle, 2000) * (2 if ledger.pricer.limits else 1)
+        end = len(ledger) + min(count, _FLOOD_WORK / float(ledger.work(start)))
+        frontier, seen = [(0.0, tuple(start.tolist()))], set()
+        while frontier and len(ledger) < end and len(seen) < 4 * count:
+            taken = max(min(len(frontier) // 6, 24), 1)
+            n, k, h = np.array([heapq.heappop(frontier)[1] for _ in range(taken)]).T
+            cells = [(n, k, h + move * stride) for move in (-4, -1, 1, 4)]
+            for move in (-1, 1):
+                other_n, other_k = np.maximum(n + move * n_stride, 1), np.maximum(k + move, 1)
+                cells += [(other_n, k, h * (n / other_n) ** (part / domain.shape)) for part in (0, 1)]
+                cells += [(n, other_k, h * (k / other_k) ** (part * domain.power)) for part in (0, 0.5, 1)]
+            points = np.array(cells).transpose(0, 2, 1).reshape(-1, 3)
+            points[:, H] = start[H] + np.round((points[:, H] - start[H]) / stride) * stride
+            points = domain.snap(points[points[:, H] > stride / 100])
+            for score, key in zip(ledger.scores(points, penalty).tolist(), map(tuple, points.tolist()), strict=True):
+                if key not in seen and score < math.inf:
+                    seen.add(key)
+                    heapq.heappush(frontier, (score, key))
+        if n_stride > 1 or (domain.h_step and stride > domain.h_step):
+            minima = ledger.minima(penalty)[0][:40]
+            exposure = np.round(np.log(minima[:, N] * domain.duration(minima) ** domain.shape) / (4 * wiggle))
+            apart = minima[np.sort(np.unique(exposure, return_index=True)[1])[:4]]
+            self.descend(apart, 2 * wiggle, self.barrier, min(0.3 / start[N], (domain.h_step or math.inf) / start[H] / 3))
+
+    def finalists(self) -> Floats:
+        """The cheapest plans that meet the risk limits, with h zoomed in on and rounded for printing."""
+        domain, ledger = self.domain, self.ledger
+        points = ledger.priced()[0] if domain.h_step else self._rounded(self._zoomed())
+        rows = ledger.rows(points)
+        points, risks = points[rows[:, MISS] == 0], rows[rows[:, MISS] == 0, RISK]
+        risks = np.maximum(risks, risks.min(initial=math.inf) * (1 + SAME_RISK))  # ties go to the smaller test
+        return np.asarray(points[np.lexsort((points[:, H], points[:, K], points[:, N], risks))])
+
+    def _zoomed(self) -> Floats:
+        """Shrink a bracket around each promising minimum in h, for as long as it might yet be the best."""
+        domain, ledger = self.domain, self.ledger
+        count = int(np.clip(2e9 / ledger.work(self.best()), 6, 24))
+        (soft, soft_gaps), (hard, hard_gaps) = ledger.minima(self.penalty), ledger.minima(self.barrier)
+        points, first = np.unique(np.concatenate([soft[:count], hard[:6]]), axis=0, return_index=True)
+        reach = np.minimum(np.append(soft_gaps[:count], hard_gaps[:6])[first], 2 * self.wiggle(points) / domain.shape)
+        going, offsets = np.arange(len(points)), np.array([0, -1, 1, -2, 2]) / 3
+        while len(going):
+            trials = np.repeat(points[going, None], len(offsets), axis=1)
+            trials[..., H] *= np.exp(reach[going, None] * offsets)
+            trials = domain.snap(trials)
+            scores = ledger.scores(trials, self.barrier)
+            points[going] = trials[np.arange(len(going)), scores.argmin(axis=1)]
+            reach[going] /= 3
+            rise, least = np.ptp(scores, axis=1), scores.min(axis=1)
+            hopeful = (least - rise <= ledger.best_risk) & (rise > SAME_RISK * least)
+            going = going[hopeful & (reach[going] > 10.0**-_DIGITS)]
+        return np.asarray(points)
+
+    def _rounded(self, points: Floats) -> Floats:
+        """Each point with h rounded down and up; one that fills the allowed duration is kept as it is."""
+        rounded = []
+        for n, k, h in points.tolist():
+            unit = 10.0 ** (math.floor(math.log10(h)) + 1 - _DIGITS)
+            rounded += [(n, k, float(f"{side(h / unit) * unit:.{_DIGITS}g}")) for side in (math.floor, math.ceil)]
+        return self.domain.snap(np.array(rounded))

@@ -1,0 +1,257 @@
+"""The cheapest plan."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..kernels.types import POSTERIOR, SEQUENTIAL, Floats
+from ..model import checks, lifetimes
+from ..model.checks import InputError, TooLargeError
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.results import Evaluation, Optimum
+from ..model.rules import BayesRule, Rule, checked_rule
+from ..model.space import SearchSpace
+from ..model.values import figure
+from ..risk.evaluate import evaluation, issue
+from ..risk.methods import chosen_method, exact_pricer, pricer_for
+from ..risk.pricer import Pricer
+from ..risk.schedules import batch_of, hazard_widths, is_even
+from ..risk.threads import Threads
+from .branch import PROOF_MARGIN, lowest_risk
+from .domain import Domain, K, N
+from .floors import Floors
+from .free import FreeSearch
+from .ledger import RISK, SAME_RISK, Ledger
+from .limits import QUICK_WORK, limits_reached
+from .local import LocalSearch
+from .progress import Progress, Stages, reporter
+
+_RUNNERS_UP = 5
+_NO_POINTS = np.empty((0, 3))
+
+
+def optimize(
+    problem: Problem,
+    *,
+    rule: Rule | None = None,
+    space: SearchSpace | None = None,
+    method: str = "auto",
+    workers: int | None = None,
+    progress: Progress | bool | None = None,
+    rng: Any = None,
+    draws: int | None = None,
+) -> Optimum:
+    """The life test, or no test, of least expected cost.
+
+    Parameters
+    ----------
+    problem : Problem
+    rule : BayesRule, ReliabilityRule, CountRule or SequentialRule, optional
+        The Bayes rule by default. A threshold of None is chosen along with the plan.
+    space : SearchSpace, optional
+        Limits on the plan. None are needed.
+    method : {"auto", "lattice", "enumerate", "asymptotic", "monte-carlo"}
+        As in `evaluate`. With a `weibull_shape` β, "lattice" spaces the inspections evenly in t^β, not on the clock.
+    workers : int, optional
+        Threads; all usable cores by default. The result does not depend on it.
+    progress : bool or callable, optional
+        True shows progress on standard error. A function is called with (done, total).
+    rng, draws : optional
+        For Monte Carlo, as in `evaluate`. Every plan is priced on the same draws.
+    """
+    with reporter(progress, "Searching") as report, Threads(workers) as threads:
+        result = optimum(problem, rule, space, method, threads, Stages(report), rng, draws)
+        report(100, 100)
+    issue(result.warnings)
+    return result
+
+
+def checked_search(problem: Problem, rule: Rule | None, space: SearchSpace | None) -> tuple[Rule, SearchSpace]:
+    checks.instance("problem", problem, Problem, "a Problem")
+    checks.instance("space", space, SearchSpace | None, "a SearchSpace")
+    return checked_rule(rule), space or SearchSpace()
+
+
+def optimum(
+    problem: Problem,
+    rule: Rule | None,
+    space: SearchSpace | None,
+    method: str,
+    threads: Threads,
+    stages: Stages,
+    rng: Any = None,
+    draws: int | None = None,
+) -> Optimum:
+    """`optimize`, with warnings left in the result."""
+    rule, space = checked_search(problem, rule, space)
+    sequential, free = rule._statistic == SEQUENTIAL, space.spacing == "free"
+    if free:
+        chosen_method(problem, rule, method, even=False)
+    even = problem.weibull_shape == 1 or method == "lattice" or sequential
+    pricer = pricer_for(problem, rule, chosen_method(problem, rule, method, even), threads, rng, draws, space.risk_limits)
+    return _Search(pricer, space, method, stages).run()
+
+
+class _Search:
+    def __init__(self, pricer: Pricer, space: SearchSpace, method: str, stages: Stages) -> None:
+        self.pricer, self.problem, self.space, self.stages = pricer, pricer.problem, space, stages
+        self.domain = Domain.of(self.problem, pricer.rule, space, pricer.method)
+        self.exact = pricer.method in ("lattice", "enumerate")
+        self.sequential = pricer.rule._statistic == SEQUENTIAL
+        self.by_spacing = self.exact and method == "auto"  # each plan gets the exact method that suits it
+        self.no_test = evaluation(pricer, Plan(0))
+        self.may_skip = space.min_n == 0 and not space.risk_limits
+
+    def run(self) -> Optimum:
+        if self.domain.max_n == 0:
+            return self._result(self._ranked([]), math.inf, ("max_n",), None)
+        blind = self.pricer.rule._statistic not in (POSTERIOR, SEQUENTIAL)
+        floors = Floors(self.problem, blind, self.no_test.risk)
+        fixed = self._best_fixed(floors) if self.sequential else None
+        search = self._local_search(self.pricer, floors, self.pricer.most_search_work)
+        self.stages.begin(50 if fixed else 25)
+        search.approach(np.array([[fixed.plan.n, fixed.plan.k, *fixed.plan.times[:1]]]) if fixed and fixed.plan.n else _NO_POINTS)
+        self.stages.begin(70)
+        search.flood()
+        self.stages.begin(80)
+        bound = self._floor_at_any_times(floors, search.ledger.best_risk)
+        if self.exact:
+            even = lowest_risk(search.ledger, floors, self.no_test.risk if self.may_skip else math.inf)
+            bound = bound if self.space.spacing == "free" else max(bound, even)
+        self.stages.begin(85)
+        plans = [self.domain.plan(self._trimmed(search.ledger, point)) for point in self._distinct(search.finalists())]
+        cut_short = False
+        if self.space.spacing == "free":
+            self.stages.begin(95)
+            unequal = FreeSearch(self._pricer_for(even=False), self.domain, search.barrier, self.stages.tick)
+            plans += unequal.run(plans[:3] or [self.domain.plan(search.best())])[: _RUNNERS_UP + 1]
+            cut_short = unequal.cut_short
+        self.stages.begin(99)
+        ranked = self._ranked(plans)
+        limits = limits_reached(search, self.space, ranked[0])
+        return self._result(ranked, bound, limits + ("work",) * (cut_short and "work" not in limits), fixed)
+
+    def _local_search(self, pricer: Pricer, floors: Floors, most_work: float) -> LocalSearch:
+        pricer.check_size(self.domain.min_n, 1)
+        if pricer.work(self.domain.min_n, 1) > most_work:
+            raise TooLargeError(
+                f"min_n = {self.domain.min_n:,} is too large to search with method={pricer.method!r}; use min_n up to "
+                f"{pricer.largest_n(1, most_work):,}, or evaluate single plans"
+            )
+        ledger = Ledger(pricer.for_search(), self.domain, most_work, self.stages.tick)
+        return LocalSearch(ledger, self.no_test.risk, floors.perfect)
+
+    def _best_fixed(self, floors: Floors) -> Evaluation | None:
+        """The best plan without early stopping. A search is refused if even that is too large to solve sequentially."""
+        self._local_search(self.pricer, floors, self.pricer.most_search_work)
+        self.stages.begin(10)
+        space = dataclasses.replace(self.space, max_k=self.domain.max_k)
+        pricer = exact_pricer(self.problem, BayesRule(), True, self.pricer.threads, space.risk_limits)
+        quick = self._local_search(pricer, floors, max(QUICK_WORK, pricer.work(self.domain.min_n, 1)))
+        quick.approach(_NO_POINTS)
+        n, k, _ = quick.best()
+        most = self.pricer.largest_n(int(min(k, 8)), self.pricer.most_search_work)
+        if n > most and quick.ledger.best_risk < (self.no_test.risk if self.may_skip else math.inf):
+            raise TooLargeError(
+                f"the costs call for {n:.0f} items or more, too many for a search under SequentialRule; "
+                f"use max_n={most}, or BayesRule"
+            )
+        try:
+            best = _Search(pricer, space, "lattice", Stages(lambda *_: self.stages.tick())).run()
+        except _NoPlanError:
+            return None
+        return Evaluation(**_fields(best))
+
+    def _floor_at_any_times(self, floors: Floors, best: float) -> float:
+        costs, domain = self.problem.costs, self.domain
+        n = np.unique(np.round(np.geomspace(domain.min_n, domain.max_n + 1, 100)))
+        start = n[:-1] * (costs.item - costs.salvage) + costs.inspection
+        if not self.exact or self.space.spacing == "equal":
+            return float(start[0] + floors.perfect)
+        near = start + floors.perfect < best
+        start[near] += floors.at(n[1:][near] - 1) - floors.perfect
+        return float(start.min() + floors.perfect)
+
+    @staticmethod
+    def _distinct(points: Floats) -> Floats:
+        first = np.sort(np.unique(points[:, N] * 10_000 + points[:, K], return_index=True)[1])
+        return points[first[: _RUNNERS_UP + 1]]
+
+    def _trimmed(self, ledger: Ledger, point: Floats) -> Floats:
+        """A sequential plan without the last inspections, if they save nothing."""
+        risk = ledger.rows(point)[RISK]
+        while self.sequential and point[K] > 1 and ledger.scores(point - [0, 1, 0], 1e100) <= risk * (1 + SAME_RISK):
+            point = point - [0, 1, 0]
+        return point
+
+    def _pricer_for(self, even: bool) -> Pricer:
+        if not self.by_spacing:
+            return self.pricer
+        return exact_pricer(self.problem, self.pricer.rule, even, self.pricer.threads, self.space.risk_limits)
+
+    def _ranked(self, plans: Iterable[Plan]) -> list[Evaluation]:
+        """The plans priced as `evaluate` would, the cheapest of each size; the best first, which may be no test."""
+        by_size: dict[tuple[int, int], Evaluation] = {}
+        for plan in plans:
+            pricer = self._pricer_for(is_even(hazard_widths(plan, self.problem.weibull_shape)))
+            found, rival = evaluation(pricer, plan), by_size.get((plan.n, plan.k))
+            if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and self._meets_limits(pricer, found):
+                by_size[plan.n, plan.k] = found
+        least = min((found.risk for found in by_size.values()), default=math.inf) * (1 + SAME_RISK)
+        ranked = sorted(by_size.values(), key=lambda found: (max(found.risk, least), found.plan.n, found.plan.k))
+        if self.may_skip and self.no_test.risk <= least:
+            ranked.insert(0, self.no_test)
+        if not ranked:
+            raise _NoPlanError(self._no_plan())
+        return ranked
+
+    def _meets_limits(self, pricer: Pricer, found: Evaluation) -> bool:
+        """Checked on the very plan and rule that are returned."""
+        limits, shape = self.space.risk_limits, self.problem.weibull_shape
+        if not limits:
+            return True
+        rates = np.array([lifetimes.rate_of(mtbf, shape) for mtbf in (limits.good_mtbf, limits.bad_mtbf)])
+        settled, plans = pricer.with_rule(found.rule), batch_of(found.plan, shape)
+        good, bad = settled.acceptance(plans, rates, self.problem._mean_shares, pricer.threads)[0]
+        return bool(1 - good <= limits.producer_risk and bad <= limits.consumer_risk)
+
+    def _no_plan(self) -> str:
+        given = [name for name in ("max_n", "max_k", "max_duration", "h_step") if getattr(self.space, name) is not None]
+        relax = ", ".join(f"{name} ({figure(getattr(self.space, name))})" for name in given)
+        advice = "allow larger risks, or MTBFs further apart" + (f"; or relax {relax}" if given else "")
+        if self.pricer.cut is not None:
+            advice += "; or let the search set the threshold, with a ReliabilityRule or CountRule that has none"
+        return f"no plan was found that meets both risk_limits: {advice}"
+
+    def _result(self, ranked: list[Evaluation], bound: float, limits: tuple[str, ...], fixed: Any) -> Optimum:
+        best = ranked[0]
+        proved = bool(self.exact and bound >= best.risk * (1 - 2 * PROOF_MARGIN))
+        notes = best.warnings
+        if "work" in limits:
+            faster = self.pricer.method == "enumerate" and self.space.spacing == "equal"
+            notes += (
+                "plans next to this one were too large to search, and may be cheaper"
+                + ("; method='lattice' reaches larger plans" if faster else ""),
+            )
+        return Optimum(
+            **_fields(best) | {"warnings": notes},
+            lower_bound=float(min(bound, best.risk * (1 - PROOF_MARGIN))),
+            proved_best=proved,
+            limits_reached=limits,
+            no_test_risk=self.no_test.risk,
+            saving=self.no_test.risk - best.risk,
+            runners_up=tuple(ranked[1 : _RUNNERS_UP + 1]),
+            best_fixed=fixed,
+        )
+
+
+class _NoPlanError(InputError):
+    """No plan meets the risk limits."""
+
+
+def _fields(result: Evaluation) -> dict[str, Any]:
+    return {field.name: getattr(result, field.name) for field in dataclasses.fields(Evaluation)}
