@@ -1,5 +1,15 @@
-"""Bayesian reliability acceptance sampling: the cheapest life test for a lot, and the decision from its counts."""
+"""Bayesian reliability acceptance sampling: the cheapest life test for a lot, and the decision from its counts.
 
+The names here, and `bsp_fast.plots`, are public. Every other module is internal.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from .lots.decide import Decision, decide
+from .lots.fit import PriorFit, fit_prior
+from .lots.posterior import Posterior
+from .lots.simulate import Simulation, simulate
 from .model.action import Action
 from .model.checks import InputError, ModelWarning, TooLargeError
 from .model.life_test import LifeTest
@@ -15,3 +25,38 @@ from .risk.evaluate import evaluate
 from .risk.oc import oc_curve
 from .risk.outcomes import Outcomes, outcomes
 from .search.optimize import optimize
+from .search.sweep import sweep
+from .search.sweep_result import FailedCase, Sweep
+
+if _typing.TYPE_CHECKING:
+    from .files.counts import CountFile, read_counts, read_lots
+    from .files.problem_file import ProblemFile, read_problem
+    from .report.page import write_report
+
+__version__ = "0.1.0"
+__all__ = [
+    "Action", "BayesRule", "Costs", "CountFile", "CountRule", "Decision", "Evaluation", "FailedCase", "GammaDirichlet",
+    "InputError", "LifeTest", "ModelWarning", "Optimum", "Outcomes", "Plan", "Posterior", "PriorFit", "Problem",
+    "ProblemFile", "QuadraticLoss", "RateDirichlet", "ReliabilityRule", "RiskLimits", "SampledPrior", "SearchSpace",
+    "SequentialRule", "Simulation", "Sweep", "TooLargeError", "WarrantyLoss", "decide", "evaluate",
+    "fisher_information", "fit_prior", "oc_curve", "optimize", "outcomes", "read_counts", "read_lots", "read_problem",
+    "simulate", "sweep", "write_report",
+]  # fmt: skip
+
+_ON_FIRST_USE = {
+    **dict.fromkeys(("CountFile", "read_counts", "read_lots"), ".files.counts"),
+    **dict.fromkeys(("ProblemFile", "read_problem"), ".files.problem_file"),
+    "write_report": ".report.page",
+}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _typing.Any:
+        if name == "plots":
+            return _importlib.import_module(".plots", __name__)
+        if name in _ON_FIRST_USE:
+            return getattr(_importlib.import_module(_ON_FIRST_USE[name], __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "plots"]

@@ -124,6 +124,7 @@ class RateDirichlet(Prior):
 
     rate_distribution: Any
     cause_weights: tuple[float, ...]
+    _lognormal: tuple[float, float] | None = field(default=None, init=False)  # as stated in a problem file
 
     def __post_init__(self) -> None:
         distribution = self.rate_distribution
@@ -224,6 +225,15 @@ class SampledPrior(Prior, ArrayValue):
 
     def __repr__(self) -> str:
         return f"SampledPrior({len(self.draws):,} draws of {self.draws.shape[1]} cause rates)"
+
+
+def lognormal_prior(median: float, sigma: float, cause_weights: Any) -> RateDirichlet:
+    from scipy.stats import lognorm
+
+    median, sigma = checks.positive("lognormal_median", median), checks.positive("lognormal_sigma", sigma)
+    prior = RateDirichlet(lognorm(sigma, scale=median), cause_weights)
+    prior._set(_lognormal=(median, sigma))
+    return prior
 
 
 def _weights(values: Any) -> tuple[float, ...]:

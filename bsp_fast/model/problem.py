@@ -121,9 +121,11 @@ class Problem(Value):
             self.loss.constant, linear, quadratic, weights, float(mean1), float(mean2), self.costs.reject, monotone
         )
 
-    def _nodes(self, failures: int, exposure: float, depth: float, width: float | None = None) -> Nodes:
+    def _nodes(
+        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: int = 1
+    ) -> Nodes:
         """A quadrature rule for the total rate, with the arguments of `Reach`."""
-        rates, log_weights = self.prior._rule(Reach(failures, exposure, depth, self._growth, width))
+        rates, log_weights = self.prior._rule(Reach(failures, exposure, depth, self._growth, width, fineness))
         if self.prior._separable:
             return Nodes(rates, log_weights, *self.loss._features(rates, self.weibull_shape))
         losses = self.loss._at(rates, self.prior._lots[1], self.weibull_shape)  # type: ignore[attr-defined]

@@ -16,7 +16,7 @@ class Reach(NamedTuple):
 
     It resolves the posterior after up to `failures` failures and `exposure` item-time, and leaves out mass below
     e^-depth, also when weighted by rate^growth. If `width` (the shortest interval) is given, it covers the posterior
-    after any outcome, however unlikely.
+    after any outcome, however unlikely. `fineness` multiplies the nodes, for quantiles and plots.
     """
 
     failures: int
@@ -24,6 +24,7 @@ class Reach(NamedTuple):
     depth: float
     growth: int = 2
     width: float | None = None
+    fineness: int = 1
 
 
 def _step(curvature: float) -> float:
@@ -38,7 +39,7 @@ def gamma_rule(shape: float, rate: float, reach: Reach) -> tuple[Floats, Floats]
     rates are too small to cause failures, that crosses even the long tail of a tiny shape in a few steps.
     """
     depth = reach.depth
-    step = _step(shape + 2 + reach.failures)
+    step = _step(shape + 2 + reach.failures) / reach.fineness
     top = shape + 2 + (reach.failures if reach.width else 0)
     shift = math.log1p(reach.exposure / rate)
     knee = -shift - 3 - math.log1p(shape)
@@ -149,7 +150,8 @@ class PanelRule:
             needed = self._needed(reach)
             low, high, log_mass = self._low[needed], self._high[needed], self._log_mass[needed]
             flat = high < -_NEGLIGIBLE_LOG - math.log1p(reach.exposure * self._median)
-            parts = np.where(flat, 1, np.ceil((high - low) / (5 * _step(3 + reach.failures)))).astype(int)
+            parts = np.where(flat, 1, reach.fineness * np.ceil((high - low) / (5 * _step(3 + reach.failures))))
+            parts = parts.astype(int)
             panel = np.repeat(np.arange(len(low)), parts)
             part = np.arange(len(panel)) - (np.cumsum(parts) - parts)[panel]
             width = ((high - low) / parts)[panel]

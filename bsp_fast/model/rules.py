@@ -29,6 +29,10 @@ class Rule(Value):
         """The rule, filled in for a lot that is accepted or rejected without a test."""
         return self
 
+    def _opened(self) -> "Rule":
+        """The rule, with its threshold left for a search to choose."""
+        return self
+
 
 @dataclass(frozen=True)
 class BayesRule(Rule):
@@ -92,6 +96,9 @@ class ReliabilityRule(Rule):
     def _untested(self, accept: bool) -> Rule:
         return ReliabilityRule(self.mission_time, float(not accept)) if self.threshold is None else self
 
+    def _opened(self) -> Rule:
+        return ReliabilityRule(self.mission_time)
+
     def __str__(self) -> str:
         threshold = "the best threshold" if self.threshold is None else repr(self.threshold)
         return f"reliability at {figure(self.mission_time)} above {threshold}"
@@ -118,6 +125,9 @@ class CountRule(Rule):
 
     def _untested(self, accept: bool) -> Rule:
         return CountRule(self.max_failures or 0)
+
+    def _opened(self) -> Rule:
+        return CountRule()
 
     def __str__(self) -> str:
         if self.max_failures is None:

@@ -4,8 +4,9 @@ import math
 import warnings
 from typing import Any
 
+from ..kernels.types import Plans
 from ..model import checks
-from ..model.checks import ModelWarning
+from ..model.checks import InputError, ModelWarning
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation
@@ -68,7 +69,7 @@ def settled(problem: Problem, plan: Plan, rule: Rule) -> Rule:
     return rule if rule._cut(problem.weibull_shape) is not None else evaluate(problem, plan, rule=rule, rng=0).rule
 
 
-def evaluation(pricer: Pricer, plan: Plan, plans: Any = None) -> Evaluation:
+def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None) -> Evaluation:
     """Price one plan. A cut left open is chosen and rounded, and the figures are those of the rounded one."""
     problem, rule, interval = pricer.problem, pricer.rule, None
     if plan.n == 0:
@@ -76,12 +77,22 @@ def evaluation(pricer: Pricer, plan: Plan, plans: Any = None) -> Evaluation:
     plans = plans or batch_of(plan, problem.weibull_shape)
     pricer.check_size(plan.n, plan.k)
     if pricer.cut is None:
-        cut = float(pricer.price(plans)[0, CUT])
-        rule, interval = rule._settled(*pricer.neighbours(plans, cut), problem.weibull_shape)
+        rule, interval = _best_rule(pricer, plans)
         pricer = pricer.with_rule(rule)
     row = pricer.price(plans)[0].tolist()
     error = row[ERROR] if pricer.method == "monte-carlo" else None
     return _itemised(problem, plan, rule, pricer.method, row[:CUT], error, interval, pricer.warnings)
+
+
+def _best_rule(pricer: Pricer, plans: Plans) -> tuple[Rule, tuple[float, float] | None]:
+    best = pricer.price(plans)
+    try:
+        return pricer.rule._settled(*pricer.neighbours(plans, float(best[0, CUT])), pricer.problem.weibull_shape)
+    except InputError:  # the cut cannot be written down; in a test that tells nothing, accepting always does as well
+        always = pricer.rule._untested(accept=True)
+        if pricer.cost_of_decision(pricer.with_rule(always).price(plans)) > pricer.cost_of_decision(best) * (1 + 1e-10):
+            raise
+        return always, None
 
 
 def _untested(pricer: Pricer) -> Evaluation:

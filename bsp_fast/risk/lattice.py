@@ -20,7 +20,7 @@ class LatticePricer(ExactPricer):
 
     def work(self, n: Any, k: Any) -> Any:
         statistic = self.rule._statistic
-        rows = 5000 + 200 * k + n * (2000 + (statistic != COUNT) * k * (15 * n**0.5 + 0.15 * n))
+        rows = 5000 + 600 * k + n * (2000 + (statistic != COUNT) * k * (15 * n**0.5 + 0.15 * n))
         if statistic == POSTERIOR:
             splits = 8.0 if self.problem._terms.monotone else 100.0
             for cause in range(1, self.problem._cause_count + 1):

@@ -14,7 +14,8 @@ from .enumeration import EnumerationPricer, UnequalCountPricer
 from .lattice import LatticePricer
 from .monte_carlo import DEFAULT_DRAWS, MonteCarloPricer
 from .pricer import Pricer
-from .sequential import SequentialPricer
+from .schedules import even_spacing
+from .sequential import SequentialPricer, require_sequential
 from .threads import Threads
 
 METHODS = ("auto", "lattice", "enumerate", "asymptotic", "monte-carlo")
@@ -25,10 +26,7 @@ def chosen_method(problem: Problem, rule: Rule, method: Any, even: bool) -> str:
     checks.choice("method", method, METHODS)
     separable, shape = problem.prior._separable, problem.weibull_shape
     if rule._statistic == SEQUENTIAL:
-        if not separable:
-            raise InputError("SequentialRule needs a GammaDirichlet or RateDirichlet prior; or use BayesRule")
-        if not even:
-            raise InputError(f"SequentialRule needs {_even_spacing(shape)}; for other times use BayesRule")
+        require_sequential(problem, even)
         if method not in ("auto", "lattice"):
             raise InputError(f"method={method!r} cannot serve SequentialRule; use method='lattice'")
     exact = "lattice" if even else "enumerate"
@@ -38,14 +36,8 @@ def chosen_method(problem: Problem, rule: Rule, method: Any, even: bool) -> str:
     if method in ("lattice", "enumerate") and not separable:
         raise InputError(f"method={method!r} cannot serve a SampledPrior; use method='monte-carlo'")
     if method == "lattice" and not even:
-        raise InputError(f"method='lattice' needs {_even_spacing(shape)}; for other times use method='enumerate'")
+        raise InputError(f"method='lattice' needs {even_spacing(shape)}; for other times use method='enumerate'")
     return best if method == "auto" else method
-
-
-def _even_spacing(shape: float) -> str:
-    if shape == 1:
-        return "equal intervals"
-    return f"inspections evenly spaced in t^{shape:g}, at times t × m^(1/{shape:g}) for m = 1 to k"
 
 
 def exact_pricer(

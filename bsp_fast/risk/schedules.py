@@ -30,6 +30,20 @@ def is_even(widths: Floats) -> bool:
     return len(set(widths.tolist())) <= 1
 
 
+def evened(plan: Plan, shape: float) -> Plan:
+    """The plan evenly spaced in t^β whose times these are, to the six digits that a person types; else the plan."""
+    even = np.array(plan.times[:1]) * np.arange(1, plan.k + 1) ** (1 / shape)
+    near = np.allclose(plan.times, even, 1e-5, 0) and not is_even(hazard_widths(plan, shape))
+    return Plan(plan.n, tuple(even * (plan.times[-1] / even[-1]))) if near else plan
+
+
+def even_spacing(shape: float) -> str:
+    """What `is_even` asks for, in words."""
+    if shape == 1:
+        return "equal intervals"
+    return f"inspections evenly spaced in t^{shape:g}, at times t × m^(1/{shape:g}) for m = 1 to k"
+
+
 def batch_of(plan: Plan, shape: float) -> Plans:
     hazard = hazard_widths(plan, shape)[None]
     clock = hazard if shape == 1 else widths_of(np.array([plan.times], float))

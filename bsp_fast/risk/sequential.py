@@ -8,14 +8,16 @@ import numpy as np
 from ..kernels.posterior import lattice_means
 from ..kernels.sequential import SplitTree, induction_step
 from ..kernels.types import Floats, Ints, Plans
+from ..model.checks import InputError
+from ..model.plan import Plan
 from ..model.problem import Problem, share_factors
-from ..model.rules import Rule
+from ..model.rules import Rule, SequentialRule
 from .combinations import count_within, rank_of, vectors_within
 from .exact import known_rate
 from .posterior import wide_nodes
 from .pricer import ACCEPTED_LOSS, COLUMNS, CUT, EXCESS, P_ACCEPT, P_REJECT, Pricer, limits_excess
-from .schedules import take
-from .threads import Threads
+from .schedules import batch_of, even_spacing, is_even, take
+from .threads import SERIAL, Threads
 
 _MOST_STATES = 4e7  # at one inspection
 
@@ -137,3 +139,17 @@ class SequentialPricer(Pricer):
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
         policy = self.policy(plans)
         return np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates)])
+
+
+def require_sequential(problem: Problem, even: bool) -> None:
+    if not problem.prior._separable:
+        raise InputError("SequentialRule needs a GammaDirichlet or RateDirichlet prior; or use BayesRule")
+    if not even:
+        raise InputError(f"SequentialRule needs {even_spacing(problem.weibull_shape)}; for other times use BayesRule")
+
+
+def policy_of(problem: Problem, plan: Plan) -> Policy:
+    plans, pricer = batch_of(plan, problem.weibull_shape), SequentialPricer(problem, SequentialRule(), SERIAL)
+    require_sequential(problem, is_even(plans.hazard[0]))
+    pricer.check_size(plan.n, plan.k)
+    return pricer.policy(plans)

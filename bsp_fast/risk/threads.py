@@ -17,18 +17,26 @@ def thread_count(workers: int | None) -> int:
 
 
 class Threads:
-    """An ordered `map`. Callers fix the chunks whatever the thread count, so results have the same bits."""
+    """An ordered `map`. Callers fix the chunks whatever the thread count, so results have the same bits.
 
-    def __init__(self, workers: int | None = 1) -> None:
+    `check` is called before each chunk, and may raise to stop the work.
+    """
+
+    def __init__(self, workers: int | None = 1, check: Callable[[], None] = lambda: None) -> None:
+        self._check = check
         self._workers = None if workers is None else thread_count(workers)
         self._pool: ThreadPoolExecutor | None = None
 
     def map(self, function: Callable[[Any], R], chunks: Collection[Any]) -> list[R]:
         if len(chunks) < 2 or thread_count(self._workers) == 1:
-            return [function(chunk) for chunk in chunks]
+            return [self._checked(function, chunk) for chunk in chunks]
         if self._pool is None:
             self._pool = ThreadPoolExecutor(thread_count(self._workers), "bsp_fast")
-        return list(self._pool.map(function, chunks))
+        return list(self._pool.map(lambda chunk: self._checked(function, chunk), chunks))
+
+    def _checked(self, function: Callable[[Any], R], chunk: Any) -> R:
+        self._check()
+        return function(chunk)
 
     def __enter__(self) -> Self:
         return self

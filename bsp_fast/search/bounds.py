@@ -77,6 +77,11 @@ class BoxBounds:
             floor = min(floor, max(start + costs.time * longest + self.floors.perfect, alike))
         return floor
 
+    def roughly(self, boxes: Floats) -> Floats:
+        """Floors that take no pricing: the items, the first interval, and deciding with perfect knowledge."""
+        costs, low = self.problem.costs, boxes[:, LOW]
+        return np.asarray(costs._of_test(low[:, N], 0, low[:, H], 1) + self.floors.perfect)
+
     def of(self, boxes: Floats, enough: float) -> tuple[Floats, Floats]:
         """Each box's floor, and how much of its looseness is due to n, k and h. Floors above `enough` stay rough."""
         low, high, costs = boxes[:, LOW], boxes[:, HIGH], self.problem.costs
@@ -93,7 +98,9 @@ class BoxBounds:
         affordable = (bounds < enough) & (self.ideal.work(high) <= self.most_work)
         affordable &= high[:, N] == low[:, N] if self.sequential else True
         slack[affordable, H] = bend[affordable] / 4
-        priced = affordable & (bend / 4 < 2 * (min(self.problem._prior_loss, costs.reject) - self.floors.perfect) + tests[:, LOW])
+        priced = affordable & (
+            bend / 4 < 2 * (min(self.problem._prior_loss, costs.reject) - self.floors.perfect) + tests[:, LOW]
+        )
         single = priced & (low[:, :H] == high[:, :H]).all(axis=1)
         corners = np.repeat(high[:, None], 2, axis=1)
         corners[:, LOW, H] = low[:, H]
@@ -131,7 +138,9 @@ class BoxBounds:
         cost, n = self.problem.costs._of_test, corners[:, LOW, N]
         shrunk = duration[:, HIGH] * boxes[:, LOW, H] / boxes[:, HIGH, H]
         shrunk = np.maximum(shrunk, boxes[:, LOW, H])
-        return cost(n[:, None], failures, duration, inspections), cost(n, failures[:, LOW], shrunk, inspections[:, HIGH])
+        return cost(n[:, None], failures, duration, inspections), cost(
+            n, failures[:, LOW], shrunk, inspections[:, HIGH]
+        )
 
     def _curvature(self, boxes: Floats) -> Floats:
         """M: the stakes of the decision, and the range of the test's cost, each times the information on x."""
@@ -142,7 +151,9 @@ class BoxBounds:
         n, k = low[:, N], (high if self.sequential else low)[:, K]
         information = n * information
         running = (n * costs.salvage + k * costs.inspection) * information
-        clock = costs.time * high[:, H] * k**self.domain.power * (shape**-2 + np.sqrt(information) / shape + information)
+        clock = (
+            costs.time * high[:, H] * k**self.domain.power * (shape**-2 + np.sqrt(information) / shape + information)
+        )
         return np.asarray(high[:, N] * at_stake + running + clock)
 
 

@@ -12,19 +12,22 @@ from .floors import Floors
 from .ledger import Ledger
 
 PROOF_MARGIN = 1e-11  # a box within this of the best, relatively, holds nothing better but by rounding
-_GRID_WORK, _CONTINUOUS_WORK = 4e9, 1e8
-_BOX_WORK = 8e3  # of bounding a box, besides pricing its corners
-_CLOSE = 1e-3  # with continuous h, a floor this near the best is enough, as a share of what perfect knowledge would save
+_GRID_WORK, _CONTINUOUS_WORK = 4e9, 3e8
+_BOX_WORK = 2e4  # of bounding a box, besides pricing its corners
+_CLOSE = (
+    1e-3  # with continuous h, a floor this near the best is enough, as a share of what perfect knowledge would save
+)
 _FIRST_EDGES = np.array([-16, -8, -5, -3, -2, -1, 0, 1, 2, 4, 8])  # log t^β of the first interval, in lifetimes
 
 
 def lowest_risk(ledger: Ledger, floors: Floors, untested: float) -> float:
     """A floor on the risk of the ledger's domain, or on `untested` if that is less. Better plans go in the ledger."""
     domain = ledger.domain
-    budget = max(_GRID_WORK if domain.h_step else _CONTINUOUS_WORK, ledger.spent / 4)
+    budget = max(_GRID_WORK if domain.h_step else _CONTINUOUS_WORK, ledger.spent / 20)
     bounder = BoxBounds(ledger, floors, budget / 100)
     end = bounder.spent + budget
-    new, inherited = _first_boxes(domain), np.zeros(1)
+    new = _first_boxes(domain)
+    inherited = np.zeros(len(new))
     boxes, bounds, sides, settled = np.empty((0, 2, 3)), np.empty(0), np.empty(0, int), math.inf
 
     def enough() -> float:
@@ -33,7 +36,10 @@ def lowest_risk(ledger: Ledger, floors: Floors, untested: float) -> float:
         return best * (1 - PROOF_MARGIN) - close
 
     while len(new):
-        found, slack = bounder.of(new, enough())
+        hopeful = bounder.roughly(new) < enough()
+        settled = min(settled, bounder.roughly(new[~hopeful]).min(initial=math.inf))
+        new, inherited = new[hopeful], inherited[hopeful]
+        found, slack = bounder.of(new, enough()) if len(new) else (inherited, np.empty((0, 3)))
         end -= _BOX_WORK * (len(new) + 100)
         fine = 0.0 if domain.h_step else _CLOSE * np.maximum(found - floors.perfect, 0) / 2
         boxes, bounds = np.concatenate([boxes, new]), np.append(bounds, np.maximum(found, inherited))

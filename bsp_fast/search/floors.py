@@ -3,7 +3,9 @@
 No test of n items tells more than their exact lifetimes and causes would, and none tells more than the true rates.
 """
 
+import heapq
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +13,10 @@ from ..kernels.types import Floats
 from ..model.problem import Problem, share_factors
 from ..risk.combinations import count_within, log_ways, splits_of
 
-_MOST_SPLITS = 1200
+_MOST_SPLITS = 2500
+_MOST_ITEMS = 2400
 _POINTS = 300  # of the rule for the total lifetime
-_RUNG = 1.08  # floors are computed for n on a geometric ladder
+_RUNG = 2**0.125  # floors are computed for n on a geometric ladder
 
 
 class Floors:
@@ -34,18 +37,33 @@ class Floors:
 
     def at(self, n: Floats) -> Floats:
         """The floor for tests of up to each n items."""
-        rungs = np.ceil(_RUNG ** np.ceil(np.log(n) / math.log(_RUNG)) - 1e-9)
-        rungs = np.where(n <= 12, n, np.maximum(rungs, n)).astype(int).tolist()
+        rungs = np.round(_RUNG ** np.ceil(np.log(n) / math.log(_RUNG) - 1e-9))
+        rungs = np.where(n <= 8, n, np.maximum(rungs, n)).astype(int).tolist()
         for rung in set(rungs) - self._by_n.keys():
-            self._by_n[rung] = max(self._after_lifetimes(rung), self.perfect)
+            self._by_n[rung] = max(self._after_lifetimes(rung), self.perfect) if rung <= _MOST_ITEMS else self.perfect
         return np.array([self._by_n[rung] for rung in rungs])
+
+    def of_risk(self, min_n: int, max_n: int) -> float:
+        """A floor on the whole risk: the items, one inspection, and the decision. The lowest range of n is halved."""
+        costs = self._problem.costs
+
+        def entry(low: int, high: int) -> tuple[float, int, int]:
+            return low * (costs.item - costs.salvage) + costs.inspection + self.at(np.array([high]))[0], low, high
+
+        ranges = [entry(min_n, max_n)]
+        while ranges[0][2] > ranges[0][1] * 1.2:
+            _, low, high = heapq.heappop(ranges)
+            middle = int(math.sqrt(low * high))
+            heapq.heappush(ranges, entry(low, middle))
+            heapq.heappush(ranges, entry(middle + 1, high))
+        return float(ranges[0][0])
 
     def _after_lifetimes(self, n: int) -> float:
         """The Bayes rule's cost given n whole lifetimes, whose sum S is Gamma(n, ν); 0 if it cannot be resolved."""
         low, high = self.nodes.rate[np.searchsorted(np.cumsum(self.weights), [1e-9, 1 - 1e-9])]
         if high > 1e9 * low:
             return 0.0
-        nodes = self._problem._nodes(n, 1e3 * n / low, self._problem._depth)
+        nodes = self._problem._nodes(n, 1e3 * n / low, 25.0)
         if len(nodes.rate) > 20_000:
             return 0.0
         spread = math.sqrt(40 / n)
@@ -67,25 +85,34 @@ class Floors:
         Where too many splits would be needed, fewer stand in, and Scarf's bound allows for what is still unknown.
         The kink of min() is allowed for by spreading each node's loss as far as its neighbour's.
         """
-        terms, causes = self._problem._terms, self._problem._cause_count
-        chances, g1, g2, doubt = np.ones(1), np.array([terms.mean1]), np.array([terms.mean2]), 0 * f1
-        if not self._blind:
-            affordable = int((count_within(np.arange(most), causes - 1) <= most).sum()) - 1
-            drawn = affordable if failures is None else min(failures, affordable)
-            splits = splits_of(drawn, causes)
-            rising = np.cumsum(np.log(np.append(terms.weights, terms.weights.sum())[:, None] + np.arange(drawn)), axis=1)
-            rising = np.column_stack([np.zeros(causes + 1), rising])
-            chances = np.exp(log_ways(splits, drawn) + rising[range(causes), splits].sum(axis=1) - rising[-1, -1])
-            g1, g2 = share_factors(terms.linear, terms.quadratic, terms.weights + splits)
-            if drawn != failures:  # Poincaré's inequality for the Dirichlet law bounds the loss's standard deviation
-                doubt = share_spread(self._problem, f1, f2, 2) / math.sqrt(terms.weights.sum() + drawn)
-        excess = terms.constant - terms.reject + g1[:, None] * f1 + g2[:, None] * f2
-        size, kink = np.abs(excess), np.zeros_like(excess)
+        terms, margin = self._problem._terms, self._problem._terms.reject - self._problem._terms.constant
+        steps = np.zeros((2, len(f1)))
         if self._problem.prior._separable:
-            kink[:, 1:] = np.abs(np.diff(excess))
-            kink = np.maximum(kink - size, 0)
-        least = (excess - np.sqrt(size * size + doubt * doubt) - kink) / 2 + terms.reject
-        return max(float(np.einsum("i,ij,j", chances, np.maximum(least, 0), weights)) * (1 - 1e-10), 0.0)
+            steps[:, 1:] = np.abs(np.diff([f1, f2]))
+
+        def least(g1: Any, g2: Any, doubt: Any, at: Any) -> Any:
+            excess = g1 * f1[at] + g2 * f2[at] - margin
+            kink = np.maximum(np.abs(g1) * steps[0, at] + np.abs(g2) * steps[1, at] - np.abs(excess), 0)
+            return np.maximum((excess - np.sqrt(excess * excess + doubt * doubt) - kink) / 2 + terms.reject, 0)
+
+        by_node, spread = least(terms.mean1, terms.mean2, 0.0, slice(None)), share_spread(self._problem, f1, f2)
+        if not self._blind:
+            mixed = np.abs(terms.mean1 * f1 + terms.mean2 * f2 - margin) < 2 * spread  # where the shares can matter
+            drawn, chances, g1, g2 = self._splits(most if failures is None else failures, most)
+            # Poincaré's inequality for the Dirichlet law bounds the loss's standard deviation.
+            doubt = share_spread(self._problem, f1, f2, 2)[mixed] / math.sqrt(terms.weights.sum() + drawn)
+            by_split = least(g1[:, None], g2[:, None], doubt * (drawn != failures), mixed)
+            by_node[mixed] = np.einsum("i,ij", chances, by_split)
+        return float(by_node @ weights) * (1 - 1e-10)
+
+    def _splits(self, failures: int, most: int) -> tuple[int, Floats, Floats, Floats]:
+        """As many of the failures as have at most `most` splits, and each split's chance and posterior factors."""
+        terms, causes = self._problem._terms, self._problem._cause_count
+        drawn = int((count_within(np.arange(min(failures, most) + 1), causes - 1) <= most + 0.5).sum()) - 1
+        splits, weights = splits_of(drawn, causes), np.append(terms.weights, terms.weights.sum())
+        rising = np.column_stack([0 * weights, np.cumsum(np.log(weights[:, None] + np.arange(drawn)), axis=1)])
+        chances = np.exp(log_ways(splits, drawn) + rising[range(causes), splits].sum(axis=1) - rising[-1, -1])
+        return drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits)
 
 
 def share_spread(problem: Problem, f1: Floats, f2: Floats, degree: int = 1) -> Floats:

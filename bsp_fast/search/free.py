@@ -68,7 +68,9 @@ class FreeSearch:
         table = self.pricer.price(batch_of_times(n, self._times(log_widths), self.domain.shape))
         self._spent += float(self.pricer.work(n, log_widths.shape[1])) * len(table)
         self.tick()
-        return self.pricer.cost_of_test(n, table) + self.pricer.cost_of_decision(table) + self.barrier * table[:, EXCESS]
+        return (
+            self.pricer.cost_of_test(n, table) + self.pricer.cost_of_decision(table) + self.barrier * table[:, EXCESS]
+        )
 
     def _best_times(self, n: int, times: Floats) -> tuple[float, Floats]:
         k, rng, end = len(times), self._rng, self._spent + _WORK_A_SIZE

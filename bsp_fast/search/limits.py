@@ -21,7 +21,8 @@ def limits_reached(search: LocalSearch, space: SearchSpace, best: Evaluation) ->
     """A limit counts if the best plan is at it, or if a quick search without it finds a cheaper plan beyond it."""
     domain, ledger, plan = search.domain, search.ledger, best.plan
     at_edge = {
-        "min_n": plan.n == space.min_n > 1 or (space.min_n > 0 and search.untested < best.risk and not space.risk_limits),
+        "min_n": plan.n == space.min_n > 1
+        or (space.min_n > 0 and search.untested < best.risk and not space.risk_limits),
         "max_n": plan.n == domain.max_n,
         "max_k": plan.k == domain.max_k,
         "max_duration": plan.n > 0 and plan.times[-1] >= domain.max_duration * (1 - 1e-5),

@@ -6,15 +6,20 @@ import math
 
 import numpy as np
 
-from ..kernels.types import Floats
+from ..kernels.types import RATE, Floats
 from .domain import H, K, N
 from .ledger import DECISION, FAILED, MISS, RISK, SAME_RISK, Ledger
 
 _MOVES = np.array(list(itertools.product((0, -1, 1), repeat=3)))  # in n, k and the duration; the first stays put
 _FEW_MOVES = _MOVES[(np.abs(_MOVES).sum(axis=1) < 2) | (_MOVES[:, K] == 0) & (_MOVES[:, N] == -_MOVES[:, H])]
 _DEAR_PLAN = 3e7  # work; a dearer plan gets fewer moves
-_FLOOD_WORK = 3e10
+_FLOOD_WORK = 1e10
 _DIGITS = 6  # of a continuous h
+
+
+def distinct_sizes(points: Floats) -> Floats:
+    """The first point with each (n, k), in their order."""
+    return points[np.sort(np.unique(points[:, N] * 10_000 + points[:, K], return_index=True)[1])]
 
 
 class LocalSearch:
@@ -23,11 +28,14 @@ class LocalSearch:
     def __init__(self, ledger: Ledger, untested: float, floor: float) -> None:
         self.ledger, self.domain, self.untested, self.floor = ledger, ledger.domain, untested, floor
         costs = ledger.pricer.problem.costs
+        pricer = ledger.pricer
+        # Risk limits and a fixed threshold make the risk jump with h, and each (n, k) has its best h at a jump.
+        self._effort = 6 if pricer.limits or (pricer.rule._statistic == RATE and pricer.cut is not None) else 1
         self.barrier = 1e9 * (untested + costs.inspection + costs.item * self.domain.max_n) + 1e-100
 
     @property
     def penalty(self) -> float:
-        """For missing the risk limits. Once they have been met, it is mild enough to show cheap plans that nearly do."""
+        """For missing the risk limits. Once they are met, it is mild enough to show cheap plans that nearly do."""
         return min(self.barrier, 2 * max(self.ledger.best_risk - self.floor, 1e-100))
 
     def best(self) -> Floats:
@@ -44,8 +52,18 @@ class LocalSearch:
             if self.ledger.best_risk >= risk * (1 - SAME_RISK):
                 break
             self.descend(self.best()[None], 0.2, self.barrier)
-        if self.ledger.pricer.limits:
-            self.descend(self.best()[None], 0.4, self.penalty)
+        if self._effort > 1:
+            self._scatter()
+
+    def _scatter(self) -> None:
+        """Where the risk jumps, far-off basins may be better: descend from the best of a wide, seeded sample too."""
+        best, rng = self.best(), np.random.default_rng(0)
+        count = int(np.clip(_FLOOD_WORK / 4 / self.ledger.work(best), 20, 3000))
+        n, k, duration = np.exp(rng.standard_normal((3, count)) * [[0.35], [0.9], [0.6 / self.domain.shape]])
+        k = np.where(np.arange(count) % 4, k * best[K], 1)
+        points = self._point(n * best[N], k, duration * self.domain.duration(best))
+        leaders = points[np.argsort(self.ledger.scores(points, self.penalty), kind="stable")[: count // 400 + 1]]
+        self.descend(np.concatenate([leaders, [best]]), 0.2, self.penalty)
 
     def _point(self, n: Floats, k: Floats, duration: Floats) -> Floats:
         k = np.round(k).clip(1, self.domain.most_k)
@@ -115,10 +133,10 @@ class LocalSearch:
         wiggle = float(self.wiggle(start))
         stride, n_stride = start[H] * wiggle / domain.shape, max(round(start[N] * wiggle), 1)
         stride = max(round(stride / domain.h_step), 1) * domain.h_step if domain.h_step else stride
-        count = min(60 + 8 / wiggle, 2000) * (2 if ledger.pricer.limits else 1)
-        end = len(ledger) + min(count, _FLOOD_WORK / float(ledger.work(start)))
+        count = min(500 * self._effort, _FLOOD_WORK / ledger.work(start))
+        end, last, record = len(ledger) + count, len(ledger) + 5 * count, ledger.best_risk
         frontier, seen = [(0.0, tuple(start.tolist()))], set()
-        while frontier and len(ledger) < end and len(seen) < 4 * count:
+        while frontier and len(ledger) < end and len(seen) < 10 * count:
             taken = max(min(len(frontier) // 6, 24), 1)
             n, k, h = np.array([heapq.heappop(frontier)[1] for _ in range(taken)]).T
             cells = [(n, k, h + move * stride) for move in (-4, -1, 1, 4)]
@@ -133,11 +151,15 @@ class LocalSearch:
                 if key not in seen and score < math.inf:
                     seen.add(key)
                     heapq.heappush(frontier, (score, key))
+            if ledger.best_risk - self.floor < (record - self.floor) * (1 - 1e-5):  # a find earns a longer look
+                end, record = min(len(ledger) + count, last), ledger.best_risk
         if n_stride > 1 or (domain.h_step and stride > domain.h_step):
             minima = ledger.minima(penalty)[0][:40]
             exposure = np.round(np.log(minima[:, N] * domain.duration(minima) ** domain.shape) / (4 * wiggle))
             apart = minima[np.sort(np.unique(exposure, return_index=True)[1])[:4]]
-            self.descend(apart, 2 * wiggle, self.barrier, min(0.3 / start[N], (domain.h_step or math.inf) / start[H] / 3))
+            self.descend(
+                apart, 2 * wiggle, self.barrier, min(0.3 / start[N], (domain.h_step or math.inf) / start[H] / 3)
+            )
 
     def finalists(self) -> Floats:
         """The cheapest plans that meet the risk limits, with h zoomed in on and rounded for printing."""
@@ -151,7 +173,13 @@ class LocalSearch:
     def _zoomed(self) -> Floats:
         """Shrink a bracket around each promising minimum in h, for as long as it might yet be the best."""
         domain, ledger = self.domain, self.ledger
-        count = int(np.clip(2e9 / ledger.work(self.best()), 6, 24))
+        count = int(np.clip(2e8 * self._effort**2 / ledger.work(self.best()), 6, 16 * self._effort))
+        leaders = distinct_sizes(ledger.minima(self.penalty)[0])[: count // 4]
+        scan = np.repeat(
+            leaders[:, None], min(2 * count, 32), axis=1
+        )  # minima can lie closer together than the flood's cells
+        scan[..., H] *= np.exp(np.outer(self.wiggle(leaders) / domain.shape, np.linspace(-2.5, 2.5, scan.shape[1])))
+        ledger.rows(domain.snap(scan))
         (soft, soft_gaps), (hard, hard_gaps) = ledger.minima(self.penalty), ledger.minima(self.barrier)
         points, first = np.unique(np.concatenate([soft[:count], hard[:6]]), axis=0, return_index=True)
         reach = np.minimum(np.append(soft_gaps[:count], hard_gaps[:6])[first], 2 * self.wiggle(points) / domain.shape)
@@ -164,7 +192,7 @@ class LocalSearch:
             points[going] = trials[np.arange(len(going)), scores.argmin(axis=1)]
             reach[going] /= 3
             rise, least = np.ptp(scores, axis=1), scores.min(axis=1)
-            hopeful = (least - rise <= ledger.best_risk) & (rise > SAME_RISK * least)
+            hopeful = (least - rise <= ledger.best_risk) & (rise > 1e-9 * (least - self.floor))
             going = going[hopeful & (reach[going] > 10.0**-_DIGITS)]
         return np.asarray(points)
 

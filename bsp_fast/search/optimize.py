@@ -22,12 +22,12 @@ from ..risk.pricer import Pricer
 from ..risk.schedules import batch_of, hazard_widths, is_even
 from ..risk.threads import Threads
 from .branch import PROOF_MARGIN, lowest_risk
-from .domain import Domain, K, N
+from .domain import Domain, K
 from .floors import Floors
 from .free import FreeSearch
-from .ledger import RISK, SAME_RISK, Ledger
+from .ledger import DECISION, RISK, SAME_RISK, Ledger
 from .limits import QUICK_WORK, limits_reached
-from .local import LocalSearch
+from .local import LocalSearch, distinct_sizes
 from .progress import Progress, Stages, reporter
 
 _RUNNERS_UP = 5
@@ -92,7 +92,9 @@ def optimum(
     if free:
         chosen_method(problem, rule, method, even=False)
     even = problem.weibull_shape == 1 or method == "lattice" or sequential
-    pricer = pricer_for(problem, rule, chosen_method(problem, rule, method, even), threads, rng, draws, space.risk_limits)
+    pricer = pricer_for(
+        problem, rule, chosen_method(problem, rule, method, even), threads, rng, draws, space.risk_limits
+    )
     return _Search(pricer, space, method, stages).run()
 
 
@@ -114,16 +116,15 @@ class _Search:
         fixed = self._best_fixed(floors) if self.sequential else None
         search = self._local_search(self.pricer, floors, self.pricer.most_search_work)
         self.stages.begin(50 if fixed else 25)
-        search.approach(np.array([[fixed.plan.n, fixed.plan.k, *fixed.plan.times[:1]]]) if fixed and fixed.plan.n else _NO_POINTS)
+        search.approach(
+            np.array([[fixed.plan.n, fixed.plan.k, *fixed.plan.times[:1]]]) if fixed and fixed.plan.n else _NO_POINTS
+        )
         self.stages.begin(70)
         search.flood()
         self.stages.begin(80)
-        bound = self._floor_at_any_times(floors, search.ledger.best_risk)
-        if self.exact:
-            even = lowest_risk(search.ledger, floors, self.no_test.risk if self.may_skip else math.inf)
-            bound = bound if self.space.spacing == "free" else max(bound, even)
+        bound = self._bound(search.ledger, floors)
         self.stages.begin(85)
-        plans = [self.domain.plan(self._trimmed(search.ledger, point)) for point in self._distinct(search.finalists())]
+        plans = self._finalists(search)
         cut_short = False
         if self.space.spacing == "free":
             self.stages.begin(95)
@@ -166,20 +167,28 @@ class _Search:
             return None
         return Evaluation(**_fields(best))
 
-    def _floor_at_any_times(self, floors: Floors, best: float) -> float:
+    def _bound(self, ledger: Ledger, floors: Floors) -> float:
+        """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
         costs, domain = self.problem.costs, self.domain
-        n = np.unique(np.round(np.geomspace(domain.min_n, domain.max_n + 1, 100)))
-        start = n[:-1] * (costs.item - costs.salvage) + costs.inspection
-        if not self.exact or self.space.spacing == "equal":
-            return float(start[0] + floors.perfect)
-        near = start + floors.perfect < best
-        start[near] += floors.at(n[1:][near] - 1) - floors.perfect
-        return float(start.min() + floors.perfect)
+        if not self.exact:
+            return domain.min_n * (costs.item - costs.salvage) + costs.inspection + floors.perfect
+        untested, even = self.no_test.risk if self.may_skip else math.inf, 0.0
+        if domain.h_step or untested <= ledger.best_risk:  # only then can a proof be had
+            even = lowest_risk(ledger, floors, untested)
+        if self.space.spacing == "equal" and even >= min(ledger.best_risk, untested) * (1 - 2 * PROOF_MARGIN):
+            return even
+        return max(even * (self.space.spacing == "equal"), floors.of_risk(domain.min_n, domain.max_n))
 
-    @staticmethod
-    def _distinct(points: Floats) -> Floats:
-        first = np.sort(np.unique(points[:, N] * 10_000 + points[:, K], return_index=True)[1])
-        return points[first[: _RUNNERS_UP + 1]]
+    def _finalists(self, search: LocalSearch) -> list[Plan]:
+        """The best plans of different sizes. A test that never changes the decision is no rival to no test."""
+        points = distinct_sizes(search.finalists())[:100]
+        if self.may_skip and len(points):
+            rows = search.ledger.rows(points)
+            points = points[(rows[:, RISK if self.sequential else DECISION] < self.no_test.risk * (1 - 1e-9))]
+        trimmed = (self._trimmed(search.ledger, point) for point in points[: (1 + self.sequential) * (_RUNNERS_UP + 1)])
+        return [
+            self.domain.plan(point) for point in distinct_sizes(np.reshape(list(trimmed), (-1, 3)))[: _RUNNERS_UP + 1]
+        ]
 
     def _trimmed(self, ledger: Ledger, point: Floats) -> Floats:
         """A sequential plan without the last inspections, if they save nothing."""
@@ -198,7 +207,12 @@ class _Search:
         by_size: dict[tuple[int, int], Evaluation] = {}
         for plan in plans:
             pricer = self._pricer_for(is_even(hazard_widths(plan, self.problem.weibull_shape)))
-            found, rival = evaluation(pricer, plan), by_size.get((plan.n, plan.k))
+            try:
+                found, rival = evaluation(pricer, plan), by_size.get((plan.n, plan.k))
+            except InputError:  # its threshold cannot be written down, which matters only if it would have won
+                if by_size:
+                    continue
+                raise
             if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and self._meets_limits(pricer, found):
                 by_size[plan.n, plan.k] = found
         least = min((found.risk for found in by_size.values()), default=math.inf) * (1 + SAME_RISK)

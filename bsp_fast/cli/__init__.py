@@ -1,0 +1,34 @@
+"""The `bsp-fast` command: arguments in, results out."""
+
+import sys
+import warnings
+
+import typer
+
+from ..model.checks import InputError, ModelWarning
+from . import lots, plans, sweeps
+from .output import announce_compiling, say
+
+_app = typer.Typer(
+    help="Find the cheapest life test for a lot, and decide on the lot from its counts. Start with `bsp-fast example`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (plans.example, plans.optimize, plans.evaluate, lots.decide, sweeps.sweep, lots.fit_prior):
+    _app.command()(_command)
+
+
+def main() -> None:
+    """Bad input exits with 2 and a message."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(), announce_compiling():
+        warnings.simplefilter("ignore", ModelWarning)  # results carry them, and commands print them
+        try:
+            _app(prog_name="bsp-fast")
+        except (InputError, ImportError) as error:
+            say(f"Error: {error}")
+            sys.exit(2)

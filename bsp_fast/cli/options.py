@@ -1,0 +1,40 @@
+"""Arguments that several commands share."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..files.problem_file import ProblemFile, read_problem
+from ..files.text import check_writable
+from ..model.checks import InputError, shown
+from ..model.rules import CountRule
+
+ProblemPath = Annotated[Path, typer.Argument(metavar="LOT.toml", help="The problem file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a printable page.")]
+Method = Annotated[str, typer.Option(help="auto, lattice, enumerate, asymptotic or monte-carlo.")]
+Workers = Annotated[int | None, typer.Option(help="Threads; all cores by default.")]
+Seed = Annotated[int, typer.Option(help="For Monte Carlo.")]
+Items = Annotated[int | None, typer.Option("--n", help="Items put on test.")]
+Step = Annotated[float | None, typer.Option("--h", help="The time between inspections.")]
+Inspections = Annotated[int | None, typer.Option("--k", help="The number of inspections planned.")]
+Times = Annotated[str | None, typer.Option(metavar="T1,T2,...", help="Inspection times, in place of --h and --k.")]
+Sheet = Annotated[str | None, typer.Option(help="Which sheet of an xlsx file.")]
+MaxFailures = Annotated[int | None, typer.Option(help="Accept on at most this many failures, not by the file's rule.")]
+
+
+def times_of(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(time) for time in text.split(",")]
+    except ValueError:
+        raise InputError(f"--times must be numbers separated by commas, as in 0.3,0.6,1, not {shown(text)}") from None
+
+
+def load(path: Path, output: Path | None, *others: Path, max_failures: int | None = None) -> ProblemFile:
+    """The problem file, once it is clear that `output` can be written without harm to it or the `others`."""
+    if output is not None:
+        check_writable(output, [path, *others])
+    stated = read_problem(path)
+    return stated if max_failures is None else dataclasses.replace(stated, rule=CountRule(max_failures))

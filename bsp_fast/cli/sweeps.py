@@ -1,0 +1,92 @@
+"""The sweep command."""
+
+import contextlib
+import signal
+import time
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..files.text import write_whole
+from ..model import checks
+from ..model.checks import InputError
+from ..report.blocks import Grid, Section
+from ..search.progress import reporter
+from ..search.sweep import SweepJob
+from ..search.sweep_result import FailedCase
+from . import options
+from .output import emit, say
+
+_SAVE_SECONDS = 1.0
+
+
+def sweep(
+    path: options.ProblemPath,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2,...", help="As in costs.reject=30,40. May be repeated.")
+    ],
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Also write the table here, as rows finish.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    method: options.Method = "auto",
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Find the cheapest test for every combination of some values. If interrupted, it prints the finished rows."""
+    stated = options.load(path, csv)
+    job, done, saved = SweepJob(stated.problem, _varied(vary), stated.rule, stated.space, method, seed), 0, 0.0
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        client = stack.enter_context(contextlib.closing(_client(scheduler))) if scheduler else None
+        report = stack.enter_context(reporter(True, "Sweeping"))
+        for done in stack.enter_context(contextlib.closing(job.run(client, workers))):
+            report(done, len(job.cases))
+            if csv and time.monotonic() > saved + _SAVE_SECONDS:
+                write_whole(csv, job.result().to_csv())
+                saved = time.monotonic()
+    result = job.result()
+    header, *rows = map(tuple, result._table())
+    failed = sum(isinstance(row, FailedCase) for row in result) - (len(result) - done)
+    notes = [f"{failed} of {len(result)} cases failed; their rows say why"] * (failed > 0)
+    emit(as_json, result.to_dict, lambda: [Section("The best plan for each case", [Grid(header, rows)])], notes)
+    if csv and done:
+        write_whole(csv, result.to_csv())
+    if done < len(result):
+        say(f"Interrupted after {done} of {len(result)} cases.")
+        raise typer.Exit(130)
+    if failed == len(result):
+        raise InputError(f"every case failed: {result[0].error}")
+
+
+def _varied(arguments: list[str]) -> dict[str, list[Any]]:
+    vary: dict[str, list[Any]] = {}
+    for argument in arguments:
+        key, equals, text = (part.strip() for part in argument.partition("="))
+        if not equals or key in vary:
+            raise InputError(f"--vary takes each key once, as in costs.reject=30,40,50, not {checks.shown(argument)}")
+        try:
+            vary[key] = tomllib.loads(f"v = [{text}]")["v"] if "[" in text else list(map(_value, text.split(",")))
+        except ValueError:
+            raise InputError(f"--vary {key}: {checks.shown(text)} is not a list of numbers") from None
+    return vary
+
+
+def _value(text: str) -> Any:
+    if text.strip() in ("equal", "free"):
+        return text.strip()
+    return int(text) if text.strip().isdecimal() else float(text)
+
+
+def _client(address: str) -> Any:
+    distributed = checks.optional_module("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+    if not client.nthreads():
+        say("The scheduler has no workers yet; waiting for some.")
+    return client

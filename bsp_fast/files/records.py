@@ -1,0 +1,206 @@
+"""The rows of a count table, whatever its layout, as records of what happened to how many items."""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..model import checks
+from ..model.checks import InputError
+from .columns import OPEN, Table, key_of
+from .sheets import Row
+
+UNKNOWN, UNSTATED = "?", ""  # in place of a cause: a failure said to be of unknown cause, and one with none stated
+_SURVIVED = re.compile(
+    r"right([ -]censored)?|suspen(ded|sion)s?|censored|surviv(ed|or|ors|ing)|(still )?(running|working)|ok|pass(ed)?|"
+    r"removed|withdrawn|alive|unfailed|not failed|no failure|none|[scr]"
+)
+_FAILED = re.compile(r"(left|interval)([ -]censored)?|fail(ed|ures?)?|exact|dead|[fil]")
+_UNKNOWN = re.compile(r"unknown( cause| mode)?|unassigned|undetermined|\?")
+_YES_NO = dict.fromkeys(("1", "1.0", "yes", "true", "y"), True) | dict.fromkeys(("0", "0.0", "no", "false", "n"), False)
+
+
+class Failure(NamedTuple):
+    row: int
+    start: float | None  # None if the row gives one time: the inspection that found it, or the failure's own
+    end: float
+    cause: str
+    items: int
+
+
+@dataclass
+class Lot:
+    """The records of one lot. `unfailed` are (time, count): items last seen working then."""
+
+    failures: list[Failure] = field(default_factory=list)
+    unfailed: list[tuple[float, int]] = field(default_factory=list)
+    pending: list[float] = field(default_factory=list)  # inspections listed with their counts still blank
+    n: int | None = None  # if the file states it
+
+
+class Records(NamedTuple):
+    layout: str
+    lots: dict[str, Lot]
+    by_column: bool  # every inspection has its row, with a column for each cause
+    by_unit: bool
+    spans: bool  # rows give both ends of their interval
+
+
+def records_of(table: Table, causes: set[str]) -> Records:
+    by_lot: dict[str, list[Row]] = {}
+    column, name = table.one("lot"), ""
+    for row in table.rows:
+        name = name if column is None else row.cells[column] or name
+        by_lot.setdefault(key_of(name), []).append(row)
+    counted = bool(table.all("count") or table.all("cause") or table.all("unknown"))
+    spans = bool(table.all("start"))
+    by_column = bool(table.all("cause")) or (counted and not table.all("label") and not spans)
+    if table.all("cause") and table.all("label"):
+        raise InputError(
+            f"the column {checks.shown(table.names[table.all('cause')[0]])} is not understood beside "
+            f"{checks.shown(table.names[table.all('label')[0]])}; call it count, or drop it"
+        )
+    if spans:
+        layout = "the start and end of an interval in each row"
+    elif by_column:
+        layout = "a row an inspection, with " + ("units entering and failed" if table.all("entering") else "its counts")
+    else:
+        layout = "a row an inspection and cause" if counted else "a row a unit"
+    lots = {name: _lot(table, rows, causes, by_column) for name, rows in by_lot.items()}
+    return Records(layout, lots, by_column, not counted, spans)
+
+
+def _lot(table: Table, rows: list[Row], causes: set[str], by_column: bool) -> Lot:
+    lot, counted = Lot(), table.all("cause") or table.all("count")
+    while by_column and len(rows) > 1 and counted and not any(rows[-1].cells[column] for column in counted):
+        lot.pending.append(_span(table, rows[-1])[1] or 0.0)
+        rows = rows[:-1]
+    for row in rows:
+        start, end = _span(table, row)
+        if by_column:
+            _add_columns(table, row, lot, start, end)
+        else:
+            _add_labelled(table, row, lot, start, end, causes)
+        for column in table.all("removed"):
+            if row.cells[column] and end is not None:
+                lot.unfailed.append((end, table.count(row, column)))
+    if table.all("entering") or table.all("left"):
+        _follow_numbers_on_test(table, rows, lot)
+    return lot
+
+
+def _span(table: Table, row: Row) -> tuple[float | None, float | None]:
+    """An open start is 0, and an open end None."""
+    first, last = table.one("start"), table.one("end")
+    if first is None or last is None:
+        return None, table.time(row, table.one("time") or 0)
+    start, end = (None if row.cells[column].casefold() in OPEN else table.time(row, column) for column in (first, last))
+    if start is None and end is None:
+        raise InputError(f"{table.place(row, last)}: both ends of the interval are open")
+    if start is not None and end is not None and end < start:
+        raise InputError(f"{table.place(row, last)}: the interval ends before it starts")
+    return start or 0.0, end
+
+
+def _add_columns(table: Table, row: Row, lot: Lot, start: float | None, end: float | None) -> None:
+    named = [(table.names[column], column) for column in table.all("cause")]
+    if not named and (column := table.one("count")) is not None:
+        named = [(UNSTATED, column)]
+    named += [(UNKNOWN, column) for column in table.all("unknown") if row.cells[column]]
+    if end is None:
+        raise InputError(f"row {row.number}: an interval with an open end cannot have failures by cause")
+    found = [Failure(row.number, start, end, cause, table.count(row, column)) for cause, column in named]
+    for column in table.all("total"):
+        if row.cells[column] and table.count(row, column) != sum(failure.items for failure in found):
+            raise InputError(f"{table.place(row, column)}: {row.cells[column]} is not the sum of the row's failures")
+    lot.failures += found
+
+
+def _add_labelled(table: Table, row: Row, lot: Lot, start: float | None, end: float | None, causes: set[str]) -> None:
+    column = table.one("count")
+    count = 1 if column is None else table.count(row, column)
+    failed, cause = _fate(table, row, causes)
+    if failed is None and start is None and table.all("label"):
+        raise InputError(f"{table.place(row, table.all('label')[0])}: is blank; write the cause, unknown or suspended")
+    if end is None or failed is False:
+        if failed:
+            raise InputError(f"row {row.number}: a failure's interval needs an end")
+        if start and end and start != end:
+            raise InputError(f"row {row.number}: survivors need one time, but have {start:g} and {end:g}")
+        lot.unfailed.append((end or start or 0.0, count))
+        return
+    if start == end:  # "25,25,Left" is the interval up to 25; without "Left" it is the failure's own time
+        start = 0.0 if any(re.match("left|l$", key_of(row.cells[c])) for c in table.all("label")) else None
+    lot.failures.append(Failure(row.number, start, end, cause, count))
+    for column in table.all("unknown"):
+        lot.failures += (
+            [Failure(row.number, start, end, UNKNOWN, table.count(row, column))] if row.cells[column] else []
+        )
+
+
+def _fate(table: Table, row: Row, causes: set[str]) -> tuple[bool | None, str]:
+    """Whether the row's items failed, if its labels say, and from what cause."""
+    said, cause = set(), UNSTATED
+    for column in table.all("label"):
+        word, heading = key_of(row.cells[column]), key_of(table.names[column])
+        names_cause = bool(re.search("cause|mode|reason", heading))
+        if not word or word in OPEN:
+            continue
+        if word not in causes and word in _YES_NO and (not names_cause or word == "0"):
+            if heading in ("censor", "censoring", "state", "result", "outcome", "type"):
+                raise InputError(f"{table.place(row, column)}: {word!r} is ambiguous; write failed or suspended")
+            said.add(_YES_NO[word] != bool(re.match("censored|remov|suspen|withdraw", heading)))
+        elif (
+            word in causes
+            or not (_SURVIVED.fullmatch(word) or _FAILED.fullmatch(word))
+            or (names_cause and len(word) == 1)
+        ):
+            if cause:
+                raise InputError(f"{table.place(row, column)}: the row already has the cause {checks.shown(cause)}")
+            cause = UNKNOWN if word not in causes and _UNKNOWN.fullmatch(word) else row.cells[column]
+            said.add(True)
+        else:
+            said.add(bool(_FAILED.fullmatch(word)))
+    if len(said) > 1:
+        raise InputError(f"row {row.number} says both that its items failed and that they did not")
+    return said.pop() if said else None, cause
+
+
+def _follow_numbers_on_test(table: Table, rows: list[Row], lot: Lot) -> None:
+    """Units entering an interval, or left after it, give n; any that go missing in between were removed."""
+    role = "entering" if table.all("entering") else "left"
+    column, stated = table.one(role) or 0, dict[float, tuple[int, Row]]()
+    for row in rows:
+        time = _span(table, row)[1]
+        if row.cells[column] and time is not None:
+            number = table.count(row, column)
+            if stated.setdefault(time, (number, row))[0] != number:
+                raise InputError(
+                    f"{table.place(row, column)}: row {stated[time][1].number} has the same time but differs"
+                )
+    if not stated:
+        return
+    leaving = dict.fromkeys(sorted({*stated, *(f.end for f in lot.failures), *(time for time, _ in lot.unfailed)}), 0)
+    for time, count in [*lot.unfailed, *((failure.end, failure.items) for failure in lot.failures)]:
+        leaving[time] += count
+    if role == "entering" and len({number for number, _ in stated.values()}) == 1:  # n, repeated on every row
+        lot.n = next(iter(stated.values()))[0]
+        if (
+            len(stated) > 1
+            and any(list(leaving.values())[:-1])
+            and re.search("enter|risk", key_of(table.names[column]))
+        ):
+            raise InputError(
+                f"{table.place(rows[-1], column)}: it stays {lot.n}, but failed items must not be replaced"
+            )
+        return
+    gone, previous = 0, 0.0
+    for time, count in leaving.items():
+        if time in stated:
+            number, row = stated[time]
+            implied = gone + number + (count if role == "left" else 0)
+            lot.n = implied if lot.n is None else lot.n
+            if implied > lot.n:
+                raise InputError(f"{table.place(row, column)}: {number} is more than the rows before it leave on test")
+            lot.unfailed.append((time if role == "left" else previous, lot.n - implied))
+            gone += lot.n - implied
+        gone, previous = gone + count, time

@@ -1,0 +1,83 @@
+"""Bytes in and out: bounded reading, decoding whatever an editor saved, and writing whole or not at all."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..model import checks
+from ..model.checks import InputError, TooLargeError
+
+FilePath = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp850", "mac_roman")
+
+
+def read_bytes(path: FilePath, most: int) -> bytes:
+    checks.instance("path", path, str | os.PathLike, "a file's path")
+    try:
+        with open(path, "rb") as file:
+            data = file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from error
+    if len(data) > most:
+        raise TooLargeError(f"is larger than the limit of {most // 10**6} MB; is it the right file?")
+    return data
+
+
+def decoded(data: bytes, names: Iterable[str] = ()) -> tuple[str, str]:
+    """The text, and the name of its encoding. Among Windows code pages, the one that spells most of `names` wins."""
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not marked and data.count(0) > len(data) / 4:
+        marked = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    readings, wanted = [], [name.casefold() for name in names if not name.isascii()]
+    for encoding in marked or ("utf-8", *_CODE_PAGES):
+        try:
+            readings.append((data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0"), encoding))
+        except UnicodeDecodeError:
+            continue
+        if encoding == "utf-8" or not wanted:
+            break
+    if not readings or "\0" in readings[0][0]:
+        raise InputError("is not a text file, or is damaged; save it again as UTF-8")
+    text, encoding = max(readings, key=lambda reading: sum(name in reading[0].casefold() for name in wanted))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def check_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not an ordinary file")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: its folder does not exist")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise InputError(f"cannot write {path}: permission denied")
+    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
+        raise InputError(f"cannot write {path}: it is one of the input files")
+
+
+def write_whole(path: FilePath, text: str, encoding: str = "utf-8") -> None:
+    check_writable(path)
+    target = Path(path).resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with open(draft, "x", encoding=encoding, errors="backslashreplace", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        draft.unlink(missing_ok=True)

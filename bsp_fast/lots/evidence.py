@@ -1,0 +1,48 @@
+"""What one tested lot says about its rates, with removed items and failures of unknown cause allowed for."""
+
+from typing import Any
+
+import numpy as np
+
+from ..kernels.types import Floats
+from ..model.checks import InputError
+from ..model.life_test import LifeTest
+from ..model.plan import SAME_TIME, Plan
+from ..risk.posterior import Evidence, by_width, log_fail
+from ..risk.schedules import hazard_widths
+
+
+def life_test_of(plan: Plan, counts: Any, unknown: Any = None, removed: Any = None) -> LifeTest:
+    if not isinstance(counts, LifeTest):
+        return LifeTest(plan, counts, unknown, removed)
+    if unknown is not None or removed is not None:
+        raise InputError("counts is a LifeTest, which has its own unknown and removed; do not give them twice")
+    same = len(counts.times) <= plan.k and np.allclose(counts.times, plan.times[: len(counts.times)], 1e-9, 0)
+    if counts.plan.n != plan.n or not same:
+        raise InputError(f"counts come from the plan {counts.plan}, not from the plan {plan}")
+    return LifeTest(plan, counts.counts, counts.unknown, counts.removed)
+
+
+def evidence_of_test(test: LifeTest, shape: float) -> Evidence:
+    """A single row, for a test with at least one inspection made."""
+    widths, failures = hazard_widths(test.plan, shape)[: len(test.counts)], np.array(test.failures)
+    ends = np.append(0, np.cumsum(widths))
+    exposure = (
+        failures @ ends[:-1] + test.survivors * ends[-1] + sum(count * time**shape for time, count in test.removed)
+    )
+    return Evidence(widths, failures[None], np.array([exposure]), np.array(test.counts).sum(axis=0)[None])
+
+
+def log_likelihood(evidence: Evidence, rates: Floats) -> Floats:
+    """Indexed [row of evidence, total rate]. The causes play no part."""
+    widths, totals = by_width(evidence.widths, evidence.totals)
+    return np.asarray(totals @ log_fail(widths, rates) - np.outer(evidence.exposure, rates))
+
+
+def at_risk(test: LifeTest) -> Floats:
+    """Items watched through each interval. One removed part of the way through counts in part."""
+    ends, failures = np.append(0, test.times), np.array(test.failures)
+    watched = test.survivors + np.cumsum(failures[::-1])[::-1].astype(float)
+    for time, count in test.removed:
+        watched += count * np.clip((time * (1 + SAME_TIME) - ends[:-1]) / np.diff(ends), 0, 1).round(9)
+    return np.asarray(watched)

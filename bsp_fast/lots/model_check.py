@@ -1,0 +1,154 @@
+"""Whether a lot's counts contradict the model. On counts that follow it, each test warns about one time in 200."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.types import Floats
+from ..model import lifetimes
+from ..model.life_test import LifeTest
+from ..model.problem import Problem
+from ..risk.posterior import Evidence, total_rates
+from ..risk.schedules import widths_of
+from .evidence import at_risk, log_likelihood
+
+_LEVEL = 0.005
+_FEWEST_FAILURES = 8  # with fewer, the chi-square law is no guide
+_FEWEST_EXPECTED = 3.0  # neighbouring intervals are merged until each expects this many
+
+
+class Findings(NamedTuple):
+    deviance: float | None
+    fitted_shape: float | None
+    warnings: tuple[str, ...]
+
+
+def check_model(problem: Problem, test: LifeTest, evidence: Evidence, rate: float) -> Findings:
+    """`rate` is the MLE of the total rate."""
+    failures, deviance, shape, warnings = evidence.totals[0], None, None, []
+    if len(failures) > 1 and failures.any() and rate < math.inf:
+        watched = at_risk(test)
+        expected = -watched * np.expm1(-rate * evidence.widths)
+        deviance = _deviance(failures, expected, watched)
+        if failures.sum() >= _FEWEST_FAILURES:
+            shape, gain = _fitted_shape(test, problem.weibull_shape)
+            groups = _groups(expected)
+            merged = _deviance(*(np.bincount(groups, column) for column in (failures, expected, watched)))
+            chance = min(_chi_square_tail(merged, groups[-1]), _chi_square_tail(2 * gain, 1))
+            if chance < _LEVEL:
+                warnings.append(_shape_warning(problem, chance, shape))
+            warnings += _share_warnings(np.array(test.counts))
+    return Findings(deviance, shape, (*warnings, *_prior_warnings(problem, evidence, rate)))
+
+
+def _chi_square_tail(statistic: float, freedom: int) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(freedom, max(statistic, 0.0))) if freedom > 0 else 1.0
+
+
+def _chance(value: float) -> str:
+    return f"p = {value:.1g}" if value > 1e-12 else "p < 1e-12"
+
+
+def _deviance(failures: Floats, expected: Floats, watched: Floats) -> float:
+    seen, fitted = np.append(failures, watched - failures), np.append(expected, watched - expected)
+    return max(2 * float(seen[seen > 0] @ np.log(seen[seen > 0] / np.maximum(fitted[seen > 0], 1e-250))), 0.0)
+
+
+def _groups(expected: Floats) -> Floats:
+    """A group number for each interval. What is left over at the end joins the last group."""
+    groups, group, held = np.empty(len(expected), int), 0, 0.0
+    for m, count in enumerate(expected):
+        groups[m], held = group, held + count
+        if held >= _FEWEST_EXPECTED:
+            group, held = group + 1, 0.0
+    return np.minimum(groups, max(group - 1, 0))
+
+
+def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
+    """The Weibull shape of greatest likelihood, if one is in range, and its gain in log likelihood over `assumed`."""
+    from scipy.optimize import minimize_scalar
+
+    times, failures = np.array(test.times) / test.times[-1], np.array([test.failures])
+    leaving = np.array([(test.times[-1], test.survivors), *test.removed])
+
+    def misfit(log_shape: float) -> float:
+        shape = math.exp(log_shape)
+        widths = np.maximum(widths_of(times**shape), 1e-200)
+        lived = failures @ (np.cumsum(widths) - widths) + leaving[:, 1] @ (leaving[:, 0] / test.times[-1]) ** shape
+        evidence = Evidence(widths, failures, np.maximum(lived, 1e-200), failures)
+        return -float(log_likelihood(evidence, total_rates(*evidence[:3]))[0, 0])
+
+    ends = math.log(lifetimes.LOWEST_SHAPE), math.log(lifetimes.HIGHEST_SHAPE)
+    best = minimize_scalar(misfit, bounds=ends, method="bounded", options={"xatol": 1e-7})
+    inside = best.fun < min(map(misfit, ends)) - 1e-6
+    return math.exp(best.x) if inside else None, misfit(math.log(assumed)) - best.fun
+
+
+def _shape_warning(problem: Problem, chance: float, shape: float | None) -> str:
+    assumed = problem.weibull_shape
+    model = "a constant failure rate" if assumed == 1 else f"weibull_shape = {assumed:g}"
+    told = f"the counts contradict {model} ({_chance(chance)})"
+    if shape is None:
+        return f"{told}, and no Weibull shape fits them"
+    trend = "wear out" if shape > 1 else "fail early"
+    return f"{told}: the Weibull shape that fits best is {shape:.2f}, as when items {trend}; see weibull_shape"
+
+
+def _share_warnings(counts: Floats) -> list[str]:
+    """Two tests on the table of causes by interval: for a drift with age, and for any other difference."""
+    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    if min(counts.shape) < 2 or counts.sum() < _FEWEST_FAILURES:
+        return []
+    by_time, by_cause, total = counts.sum(axis=1), counts.sum(axis=0), counts.sum()
+    ranks = np.cumsum(by_time) - by_time / 2 - total / 2
+    drift = (total - 1) * float(((ranks @ counts) ** 2 / by_cause).sum() / (by_time @ ranks**2))  # Kruskal-Wallis
+    groups = _groups(by_time * (by_cause.min() / total))
+    merged = np.array([np.bincount(groups, column) for column in counts.T])
+    expected = np.outer(by_cause / total, merged.sum(axis=0))
+    pearson, freedom = float(((merged - expected) ** 2 / expected).sum()), len(by_cause) - 1
+    chance = min(_chi_square_tail(drift, freedom), _chi_square_tail(pearson, freedom * groups[-1]))
+    if chance >= _LEVEL:
+        return []
+    return [f"the counts contradict constant cause shares ({_chance(chance)}): the mix of causes shifts with age"]
+
+
+def _prior_warnings(problem: Problem, evidence: Evidence, rate: float) -> list[str]:
+    """The prior's chance of an estimate as far out as this one, through the signed root of the likelihood ratio."""
+    from scipy.special import ndtr
+
+    nodes, failures, warnings = problem._nodes(1000, 0.0, 25.0), evidence.totals.sum(), []
+    weights, fits = np.exp(nodes.log_weight), log_likelihood(evidence, nodes.rate)[0]
+    if failures == 0 or rate == math.inf:  # the most extreme outcome, whose chance is its likelihood
+        chance, more = float(weights @ np.exp(fits)), failures > 0
+    else:
+        drop = np.maximum(log_likelihood(evidence, np.array([rate]))[0, 0] - fits, 0)
+        above = float(weights @ ndtr(np.sign(nodes.rate - rate) * np.sqrt(2 * drop)))
+        chance, more = min(above, 1 - above), above < 0.5
+    if 2 * chance < _LEVEL:
+        warnings.append(
+            f"the counts contradict the prior ({_chance(2 * chance)}): items failed far "
+            f"{'faster' if more else 'slower'} than it allows; check the prior and its time unit"
+        )
+    causes = evidence.causes[0]
+    if len(causes) > 1 and causes.any():
+        chance = min(_share_tail(problem, j, count, causes.sum()) for j, count in enumerate(causes))
+        chance *= 2 * (len(causes) if len(causes) > 2 else 1)
+        if chance < _LEVEL:
+            warnings.append(f"the counts contradict the prior's cause shares ({_chance(chance)})")
+    return warnings
+
+
+def _share_tail(problem: Problem, cause: int, count: int, total: int) -> float:
+    """The prior's chance of this many failures from the cause, or of a number further out on the same side."""
+    from scipy.special import bdtr, bdtrc, betaln
+
+    if not problem.prior._separable:
+        shares = np.minimum(problem.prior._lots[1][:, cause], 1)  # type: ignore[attr-defined]
+        return min(float(bdtr(count, total, shares).mean()), float(bdtrc(count - 1, total, shares).mean()))
+    a, b, x = problem._terms.weights[cause], np.delete(problem._terms.weights, cause).sum(), np.arange(total + 1)
+    logs = betaln(x + a, total - x + b) - betaln(x + 1, total - x + 1)
+    law = np.exp(logs - logs.max())
+    return float(min(law[: count + 1].sum(), law[count:].sum()) / law.sum())

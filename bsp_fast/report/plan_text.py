@@ -1,0 +1,130 @@
+"""A priced plan as instructions to a lab."""
+
+from ..kernels.types import SEQUENTIAL
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.results import Evaluation, Optimum
+from ..model.space import RiskLimits
+from ..model.values import figure
+from ..risk.oc import oc_curve
+from .blocks import Grid, Section
+
+_METHODS = {
+    "lattice": "exact (lattice)",
+    "enumerate": "exact (enumeration)",
+    "asymptotic": "approximate (normal approximation)",
+    "monte-carlo": "estimated (Monte Carlo)",
+}
+_LISTED_TIMES = 12
+
+
+def percent(chance: float) -> str:
+    return f"{figure(100 * chance, 3)}%"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def timed(problem: Problem, time: float, digits: int = 12) -> str:
+    return f"{figure(time, digits)} {problem.time_unit or ''}".rstrip()
+
+
+def schedule_section(problem: Problem, result: Evaluation) -> Section:
+    plan = result.plan
+    if plan.n == 0:
+        action = "Accept" if result.p_accept else "Reject"
+        reason = " No test that was allowed would save more than it costs." * isinstance(result, Optimum)
+        return Section("No test", [f"{action} the lot without a test.{reason}"])
+    causes = f" by cause ({', '.join(problem._cause_names)})" * (problem._cause_count > 1)
+    stop = (
+        "as soon as the rule accepts or rejects" if result.rule._statistic == SEQUENTIAL else "if every item has failed"
+    )
+    return Section(
+        f"The test: {plan}" if plan.h else f"The test: n = {plan.n}, k = {plan.k}",
+        [
+            f"Put {counted(plan.n, 'item')} on test.",
+            _when(problem, plan),
+            f"Count the new failures{causes} at each inspection. Do not replace failed items."
+            + f" Stop early {stop}." * (plan.k > 1),
+        ],
+    )
+
+
+def _when(problem: Problem, plan: Plan) -> str:
+    end = timed(problem, plan.times[-1], 12 if plan.h else 7)
+    if plan.k == 1:
+        return f"Inspect them once, at {end}."
+    if plan.h and plan.k > _LISTED_TIMES:
+        return f"Inspect them {plan.k} times, every {timed(problem, plan.h)}, until {end}."
+    earlier = ", ".join(figure(time, 12 if plan.h else 7) for time in plan.times[:-1])
+    return f"Inspect them {plan.k} times: at {earlier} and {end}."
+
+
+def cost_section(problem: Problem, result: Evaluation) -> Section:
+    error = "" if result.standard_error is None else f" ± {figure(result.standard_error, 2)} (standard error)"
+    untested = result.no_test_risk if isinstance(result, Optimum) else min(problem._prior_loss, problem.costs.reject)
+    rows: list[tuple[str, ...]] = [
+        ("Items, less salvage", figure(result.item_cost)),
+        ("Test time", figure(result.time_cost)),
+        ("Inspections", figure(result.inspection_cost)),
+        ("Loss from accepted lots", figure(result.acceptance_loss)),
+        ("Cost of rejected lots", figure(result.rejection_cost)),
+        ("Expected cost (risk)", figure(result.risk, 8) + error),
+        ("With no test", figure(untested, 8)),
+        ("Saving over no test", figure(untested - result.risk)),
+    ]
+    if isinstance(result, Optimum) and (fixed := result.best_fixed):
+        rows.append(("Best fixed plan", f"{figure(fixed.risk, 8)} ({fixed.plan})"))
+        rows.append(("Saving over the best fixed plan", figure(fixed.risk - result.risk)))
+    course = (
+        f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
+        f"{figure(result.expected_failures, 3)} failures and lasts {timed(problem, result.expected_duration, 4)}. "
+    )
+    return Section(
+        "What it costs", [Grid((), rows), f"{course * bool(result.plan.n)}Figures are {_METHODS[result.method]}."]
+    )
+
+
+def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
+    good, bad = oc_curve(problem, result.plan, [limits.good_mtbf, limits.bad_mtbf], rule=result.rule).tolist()
+    risks = (
+        ("Producer's: a good lot is rejected", limits.good_mtbf, 1 - good, limits.producer_risk),
+        ("Consumer's: a bad lot is accepted", limits.bad_mtbf, bad, limits.consumer_risk),
+    )
+    rows: list[tuple[str, ...]] = [
+        (name, timed(problem, mtbf), percent(risk), percent(limit) + " (not met)" * (risk > limit))
+        for name, mtbf, risk, limit in risks
+    ]
+    return Section("Risks", [Grid(("Risk", "True MTBF", "Chance", "Limit"), rows)])
+
+
+def search_section(result: Optimum) -> Section:
+    found = f"This is the best plan found; none can cost less than {figure(result.lower_bound, 6)}."
+    blocks: list[str | Grid] = [
+        "No other allowed plan costs less: this one is proved best." if result.proved_best else found
+    ]
+    if result.limits_reached:
+        blocks.append(f"A limit, not the costs alone, decided this answer: {', '.join(result.limits_reached)}.")
+    if result.runners_up:
+        rows: list[tuple[str, ...]] = [(_brief(other.plan), figure(other.risk, 8)) for other in result.runners_up]
+        blocks.append(Grid(("Runners-up", "Expected cost"), rows))
+    return Section("The search", blocks)
+
+
+def _brief(plan: Plan) -> str:
+    if plan.h or not plan.n:
+        return str(plan)
+    return f"n = {plan.n}, k = {plan.k}, from {figure(plan.times[0], 6)} to {figure(plan.times[-1], 6)}"
+
+
+def comparison_section(result: Evaluation, best: Optimum) -> Section:
+    saving = result.risk - best.risk
+    rows: list[tuple[str, ...]] = [
+        (name, _brief(each.plan), str(each.rule), figure(each.risk, 8))
+        for name, each in (("This", result), ("Best", best))
+    ]
+    verdict = f"The best plan would save {figure(saving)} a lot."
+    if saving < -1e-9 * best.risk:
+        verdict = f"This plan costs {figure(-saving)} less than the best that the search's limits allow."
+    return Section("Beside the best plan", [Grid(("", "Plan", "Rule", "Expected cost"), rows), verdict])

@@ -1,0 +1,133 @@
+"""Optima over combinations of parameters, on local threads or any executor."""
+
+import contextlib
+import itertools
+import math
+import threading
+from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
+from typing import Any
+
+from ..model import checks
+from ..model.checks import InputError, TooLargeError
+from ..model.problem import Problem
+from ..model.results import Optimum
+from ..model.rules import Rule
+from ..model.space import SearchSpace
+from ..risk.methods import METHODS
+from ..risk.threads import Threads, thread_count
+from .optimize import checked_search, optimum
+from .progress import Progress, Stages, reporter
+from .sweep_result import FailedCase, Sweep
+from .variation import Case, Path, path_of, replaced
+
+_MOST_CASES = 100_000
+
+
+def sweep(
+    problem: Problem,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    rule: Rule | None = None,
+    space: SearchSpace | None = None,
+    method: str = "auto",
+    executor: Any = None,
+    workers: int | None = None,
+    progress: Progress | bool | None = None,
+    rng: Any = None,
+) -> Sweep:
+    """`optimize` for every combination of the values in `vary`, the last key changing fastest.
+
+    Parameters
+    ----------
+    vary : mapping of str to values
+        Keys as in a problem file: "costs.reject", "prior.shape", "loss.linear[0]", "search.max_n".
+    rule, space, method, progress
+        As in `optimize`.
+    executor : concurrent.futures.Executor or Dask Client, optional
+        Runs each case as one single-threaded task. It is left open.
+    workers : int, optional
+        Local threads, when there is no executor.
+    rng : optional
+        For Monte Carlo. Every case gets the same seed.
+    """
+    job = SweepJob(problem, vary, rule, space, method, rng)
+    with reporter(progress, "Sweeping") as report, contextlib.closing(job.run(executor, workers)) as counts:
+        for done in counts:
+            report(done, len(job.cases))
+    return job.result()
+
+
+class SweepJob:
+    """A sweep in progress. `result` holds whatever has finished, even after an interruption."""
+
+    def __init__(self, problem: Problem, vary: Any, rule: Any, space: Any, method: str, rng: Any) -> None:
+        self._base = Case(problem, *checked_search(problem, rule, space))
+        if not isinstance(vary, Mapping) or not vary:
+            raise InputError(
+                f"vary must map keys to values, as in {{'costs.reject': [30, 40]}}, not {checks.shown(vary)}"
+            )
+        self._paths = [path_of(self._base, key) for key in vary]
+        for one, other in itertools.permutations(self._paths, 2):
+            if one == other[: len(one)]:
+                raise InputError(f"vary names {one[-1]} twice")
+        values = [checks.items(key, list(v) if isinstance(v, Generator) else v, _MOST_CASES) for key, v in vary.items()]
+        if not all(values):
+            raise InputError("vary needs at least one value for each key")
+        if (count := math.prod(map(len, values))) > _MOST_CASES:
+            raise TooLargeError(f"vary has {count:,} combinations, above the limit of {_MOST_CASES:,}; split the sweep")
+        self.cases = [dict(zip(vary, chosen, strict=True)) for chosen in itertools.product(*values)]
+        self._method, self._seed = checks.choice("method", method, METHODS), int(checks.generator(rng).integers(2**63))
+        self._rows: list[Optimum | FailedCase] = [FailedCase("not run")] * len(self.cases)
+
+    def result(self) -> Sweep:
+        return Sweep(tuple(self.cases), tuple(self._rows))
+
+    def run(self, executor: Any, workers: int | None) -> Generator[int, None, None]:
+        """Yields the number of cases finished. Closing it cancels the rest."""
+        stop, local, threads = threading.Event(), executor is None, thread_count(workers)
+        if local:
+            executor = ThreadPoolExecutor(threads, "bsp_fast_sweep")
+        elif hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        elif not hasattr(executor, "submit"):
+            raise InputError(f"executor must be an Executor or a Dask Client, not {checks.shown(executor)}")
+        extra = (max(threads // len(self.cases), 1), stop) if local else ()
+        futures: dict[Future[Any], int] = {}
+        try:
+            for index, case in enumerate(self.cases):
+                changes = dict(zip(self._paths, case.values(), strict=True))
+                futures[executor.submit(solve_case, self._base, changes, self._method, self._seed, *extra)] = index
+            for done, future in enumerate(as_completed(futures), 1):
+                try:
+                    self._rows[futures[future]] = future.result()
+                except Exception as error:  # the executor lost the task
+                    self._rows[futures[future]] = _failure(error)
+                yield done
+        finally:
+            stop.set()
+            for future in futures:
+                future.cancel()
+            if local:
+                executor.shutdown(wait=all(future.done() for future in futures))
+
+
+def solve_case(
+    base: Case, changes: dict[Path, Any], method: str, seed: int, workers: int = 1, stop: threading.Event | None = None
+) -> Optimum | FailedCase:
+    """One task. It is a plain function of plain values, so that any executor can send it anywhere."""
+
+    def check_stop(*_: int) -> None:
+        if stop and stop.is_set():
+            raise CancelledError
+
+    try:
+        case = replaced(base, changes)
+        with Threads(workers, check_stop) as threads:
+            return optimum(case.problem, case.rule, case.space, method, threads, Stages(check_stop), seed)
+    except Exception as error:
+        return _failure(error)
+
+
+def _failure(error: Exception) -> FailedCase:
+    return FailedCase(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
