@@ -1,5 +1,7 @@
 """The `bsp-fast` command: arguments in, results out."""
 
+import atexit
+import gc
 import sys
 import warnings
 
@@ -22,6 +24,10 @@ for _command in (plans.example, plans.optimize, plans.evaluate, lots.decide, swe
 
 def main() -> None:
     """Bad input exits with 2 and a message."""
+    # Loading Numba makes many lasting objects, and the collector's passes over them would slow every command.
+    gc.freeze()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

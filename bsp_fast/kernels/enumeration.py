@@ -12,7 +12,7 @@ from .jit import allocating, helper, kernel, summing
 from .posterior import mle_rate
 from .splits import ALL_ACCEPTED, MIXED, TINY, accepted_shares, share_range, split_law, verdict_of
 from .tally import log_factorials, new_sums, note_rate, set_aside, tally, with_room
-from .types import BLIND, POSTERIOR, Floats, Ints, Nodes, Plans, Terms
+from .types import BLIND, POSTERIOR, Floats, Ints, Nodes, Plans, Terms, boolean, int64
 
 _MOST_TERMS = 8  # a longer alternating sum is slower than quadrature
 _SUM_TOLERANCE = 1e-12
@@ -118,7 +118,7 @@ def enumeration_sums(
     nodes: Nodes, terms: Terms, plans: Plans, jobs: Ints, statistic: int, cuts: Floats, depth: float, gamma: Floats
 ) -> tuple[Floats, Floats]:
     """As `lattice_sums`, without COUNT. `gamma` is the prior's (shape, rate) if the alternating sums apply."""
-    most = np.int64(0)
+    most = int64(0)
     for job in range(len(jobs)):
         most = max(most, plans.n[jobs[job, 0]])
     count, longest, log_factorial = len(nodes.rate), plans.hazard.shape[1], log_factorials(most)
@@ -129,7 +129,7 @@ def enumeration_sums(
         ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3] = share_range(terms, d)
     prefix, window = np.empty((longest, count)), np.empty((longest, 2), np.int64)
     failures, alive, lived = np.empty(longest, np.int64), np.empty(longest, np.int64), np.empty(longest)
-    sums, kept, used = new_sums(len(jobs)), np.empty((0, 3)), np.int64(0)
+    sums, kept, used = new_sums(len(jobs)), np.empty((0, 3)), int64(0)
     margin, floor = terms.reject - terms.constant, math.exp(-depth - 14)
     for job in range(len(jobs)):
         plan, part, parts = jobs[job, 0], jobs[job, 1], jobs[job, 2]
@@ -138,7 +138,7 @@ def enumeration_sums(
         for i in range(count):
             prefix[0, i] = math.exp(nodes.log_weight[i] + log_factorial[n] + n - n * math.log(n))
         window[0, 0], window[0, 1], alive[0], lived[0], failures[0] = 0, count, n, 0.0, -1
-        level, sharing, branch = np.int64(0), _sharing_level(n, k, parts), 0
+        level, sharing, branch = int64(0), _sharing_level(n, k, parts), 0
         while level >= 0:
             failures[level] += 1
             left = alive[level] - failures[level]
@@ -179,9 +179,9 @@ def enumeration_sums(
                 factors = ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3]
                 verdict = verdict_of(margin, factors, (m1[0], m1[0], m2[0], m2[0]))
                 if verdict == MIXED:
-                    total = accepted_shares(terms, law, d, m1, m2, np.int64(1), line, shares)
+                    total = accepted_shares(terms, law, d, m1, m2, int64(1), line, shares)
                     loss = terms.constant * mass * shares[0, 0] + shares[0, 1] * t1 + shares[0, 2] * t2
-                    tally(sums, job, np.bool_(True), mass * shares[0, 0], loss)
+                    tally(sums, job, boolean(True), mass * shares[0, 0], loss)
                     mass *= total - shares[0, 0]
                 tally(sums, job, verdict == ALL_ACCEPTED, mass, loss)
                 continue
@@ -191,7 +191,7 @@ def enumeration_sums(
                 tally(sums, job, accept, mass, loss)
                 note_rate(sums, job, accept, rate)
             elif cuts[plan, 0] <= rate < cuts[plan, 1]:
-                kept = with_room(kept, used, np.int64(1))
+                kept = with_room(kept, used, int64(1))
                 used = set_aside(sums, job, kept, used, rate, mass, loss)
             else:
                 tally(sums, job, rate < cuts[plan, 0], mass, loss)

@@ -18,7 +18,7 @@ from .lattice_row import (
 )
 from .splits import ALL_ACCEPTED, ALL_REJECTED, MIXED, accepted_shares, share_range, split_law, verdict_of
 from .tally import log_factorials, new_sums, note_rate, set_aside, tally, with_room
-from .types import ACCEPT, BLIND, COUNT, LOSS, POSTERIOR, RATE, REJECT, Floats, Ints, Nodes, Plans, Terms
+from .types import ACCEPT, BLIND, COUNT, LOSS, POSTERIOR, RATE, REJECT, Floats, Ints, Nodes, Plans, Terms, int64
 
 
 @helper
@@ -97,14 +97,14 @@ def lattice_sums(
     those between are set aside. Pairs of node and state are dropped only where their mass is below e^(−depth), and
     a row that the rule treats alike throughout is added whole, from the binomial law of d.
     """
-    most = states = np.int64(0)  # a literal 0 would compile each callee twice
+    most = states = int64(0)
     for job in range(len(jobs)):
         n, k = plans.n[jobs[job, 0]], plans.k[jobs[job, 0]]
         most, states = max(most, n), max(states, (n + 1) * k + 2)
     row, log_factorial = new_row(len(nodes.rate), states), log_factorials(most)
     law = split_law(terms.weights, 1.0, most if statistic == POSTERIOR else 0)
     line, shares = np.empty((3, most + 1)), np.empty((states, 3))
-    sums, kept, used, last_h = new_sums(len(jobs)), np.empty((0, 3)), np.int64(0), 0.0
+    sums, kept, used, last_h = new_sums(len(jobs)), np.empty((0, 3)), int64(0), 0.0
     for job in range(len(jobs)):
         plan = jobs[job, 0]
         n, k, h = plans.n[plan], plans.k[plan], plans.hazard[plan, 0]
@@ -116,7 +116,7 @@ def lattice_sums(
             if start == stop:
                 continue
             low, high = state_band(row, k, d, start, stop, depth)
-            lived, size, keep_from, accept_from = (n - d) * k, high + 1 - low, np.int64(0), np.int64(0)
+            lived, size, keep_from, accept_from = (n - d) * k, high + 1 - low, int64(0), int64(0)
             if statistic == COUNT:
                 verdict = ALL_ACCEPTED if d < cuts[plan, 0] else ALL_REJECTED
             elif statistic == RATE:
@@ -131,7 +131,7 @@ def lattice_sums(
                 mass, t1, t2 = row_totals(row, nodes, start, stop)
                 loss, accept = terms.constant * mass + terms.mean1 * t1 + terms.mean2 * t2, verdict == ALL_ACCEPTED
                 if statistic == COUNT and cuts[plan, 0] <= d < cuts[plan, 1]:
-                    kept = with_room(kept, used, np.int64(1))
+                    kept = with_room(kept, used, int64(1))
                     used = set_aside(sums, job, kept, used, float(d), mass, loss)
                 else:
                     tally(sums, job, accept, mass, loss)
@@ -140,7 +140,7 @@ def lattice_sums(
                 continue
 
             fill_states(row, nodes, n, k, d, log_choose, start, stop, low, high)
-            at = np.int64(0)
+            at = int64(0)
             if statistic == POSTERIOR:
                 total = accepted_shares(terms, law, d, row.m1, row.m2, size, line, shares)
                 _tally_shares(sums, job, row, size, terms.constant, shares, total)

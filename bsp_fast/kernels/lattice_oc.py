@@ -8,7 +8,7 @@ from .lattice_row import fill_states, new_row, node_window, row_totals, set_inte
 from .posterior import means_along_row, set_nodes
 from .splits import ALL_ACCEPTED, MIXED, accepted_shares, split_law
 from .tally import log_factorials
-from .types import Floats, Nodes, Terms
+from .types import Floats, Nodes, Terms, boolean, int64
 
 
 @kernel
@@ -20,7 +20,7 @@ def lattice_acceptance(
     judged, weighed = new_row(count, states), new_row(len(truth.rate), states)
     law, log_factorial = split_law(true_shares, 0.0, n), log_factorials(n)
     line, shares, interval = np.empty((3, n + 1)), np.empty((states, 3)), np.empty((3, count))
-    no = np.bool_(False)
+    no = boolean(False)
     set_interval(judged, nodes.rate, h, k, no)
     set_interval(weighed, truth.rate, h, k, no)
     set_nodes(nodes, h, interval)
@@ -32,7 +32,7 @@ def lattice_acceptance(
             continue
         low, high = state_band(weighed, k, d, start, stop, depth)
         lived, size, mass = (n - d) * k, high + 1 - low, row_totals(weighed, truth, start, stop)[0]
-        verdict = posterior_verdict(judged, nodes, terms, no, d, lived + low, lived + high, np.int64(0), count)
+        verdict = posterior_verdict(judged, nodes, terms, no, d, lived + low, lived + high, int64(0), count)
         everything += mass
         if verdict == ALL_ACCEPTED:
             accepted += mass

@@ -54,6 +54,18 @@ def new_row(nodes: int, states: int) -> Row:
 
 
 @helper
+def _set_powers(powers: Floats, z: float) -> None:
+    """Four chains run side by side. Each drops to 0 before it reaches the slow subnormal numbers."""
+    a, b, c = z, z * z, z * z * z
+    d = stride = b * b
+    powers[0] = 1.0
+    for at in range(1, BLOCK, 4):
+        powers[at], powers[at + 1], powers[at + 2], powers[at + 3] = a, b, c, d
+        stride = stride if d > 1e-150 else 0.0
+        a, b, c, d = a * stride, b * stride, c * stride, d * stride
+
+
+@helper
 def set_interval(row: Row, rate: Floats, h: float, k: int, same_h: bool) -> None:
     """Tabulate what depends on the node and the schedule alone."""
     for i in range(len(rate)):
@@ -61,11 +73,7 @@ def set_interval(row: Row, rate: Floats, h: float, k: int, same_h: bool) -> None
             row.decay[i] = decay = min(max(rate[i] * h, 1e-300), 1e9)
             fail = -math.expm1(-decay)
             row.log_fail[i] = math.log(fail)
-            row.powers[i, 0], row.powers[i, 1] = 1.0, 1 - fail if decay < 0.5 else math.exp(-decay)
-            power = z = row.powers[i, 1]
-            for b in range(2, BLOCK + 1):
-                power = power * z if power > 1e-150 else 0.0
-                row.powers[i, b] = power
+            _set_powers(row.powers[i], 1 - fail if decay < 0.5 else math.exp(-decay))
         decay, z = row.decay[i], row.powers[i, 1]
         ever = -math.expm1(-k * decay)
         row.log_fail_ever[i] = math.log(ever)
@@ -110,6 +118,10 @@ def state_band(row: Row, k: int, d: int, start: int, stop: int, depth: float) ->
     Each node's own range is widened until both ends fall with ν, which keeps the posterior monotone in j.
     """
     top = d * (k - 1)
+    if top < 2 * BLOCK:  # too few states for skipping to pay
+        for i in range(start, stop):
+            row.first[i], row.last[i] = 0, top
+        return 0, top
     low, high = top, 0
     for i in range(start, stop):
         room = max(depth + row.log_mass[i], 0.0)

@@ -5,7 +5,24 @@ import math
 import numpy as np
 
 from .jit import kernel, summing
-from .types import Floats, Nodes, Plans
+from .types import (
+    ACCEPT,
+    ACCEPTED_LOSS,
+    COLUMNS,
+    CUT,
+    DURATION,
+    ERROR,
+    EXCESS,
+    FAILURES,
+    INSPECTIONS,
+    LOSS,
+    P_ACCEPT,
+    P_REJECT,
+    REJECT,
+    Floats,
+    Nodes,
+    Plans,
+)
 
 
 @summing
@@ -17,14 +34,14 @@ def _weighted(weight: Floats, values: Floats) -> float:
 
 
 @kernel
-def running_means(nodes: Nodes, plans: Plans) -> Floats:
-    """Rows of each plan's expected failures, duration and inspections.
+def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> Floats:
+    """Each plan's expected failures, duration and inspections, beside its `sums` scaled to a total chance of 1.
 
     With F = 1 − e^(−νt), the inspection after time t takes place with chance 1 − E[F^n]. F grows by sums of
     positive terms and is raised by squaring, so equal intervals need one `expm1` a node.
     """
     count = len(nodes.rate)
-    means, scratch = np.empty((3, len(plans.n))), np.empty((5, count))
+    table, scratch = np.empty((len(plans.n), COLUMNS)), np.empty((5, count))
     weight, step, failed, base, power = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for i in range(count):
         weight[i] = math.exp(nodes.log_weight[i])
@@ -58,5 +75,9 @@ def running_means(nodes: Nodes, plans: Plans) -> Floats:
                     step[i] = -math.expm1(-nodes.rate[i] * width)
             for i in range(count):
                 failed[i] += (1 - failed[i]) * step[i]
-        means[0, plan], means[1, plan], means[2, plan] = n * _weighted(weight, failed), duration, inspections
-    return means
+        row, total = table[plan], sums[plan, ACCEPT] + sums[plan, REJECT]
+        row[P_ACCEPT], row[P_REJECT] = sums[plan, ACCEPT] / total, sums[plan, REJECT] / total
+        row[ACCEPTED_LOSS] = sums[plan, LOSS] / total
+        row[FAILURES], row[DURATION], row[INSPECTIONS] = n * _weighted(weight, failed), duration, inspections
+        row[CUT] = row[ERROR] = row[EXCESS] = 0.0
+    return table

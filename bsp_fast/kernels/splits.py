@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import allocating, helper, kernel
-from .types import Floats, Ints, Terms
+from .types import Floats, Ints, Terms, int64
 
 TINY = 1e-250  # a running product below this is recomputed from logarithms, before it can underflow for good
 MIXED, ALL_ACCEPTED, ALL_REJECTED = range(3)
@@ -138,26 +138,41 @@ def _fill_line(terms: Terms, law: SplitLaw, d: int, rest: int, line: Floats) -> 
 
 
 @helper
-def _mark_threshold(margin: float, line: Floats, length: int, m1: Floats, m2: Floats, size: int, marks: Floats) -> None:
-    """Mark each split's first accepted state, walking on from the last split's."""
-    one, end = np.uint64(1), np.uint64(size)
-    low, high = np.uint64(0), end
-    while low < high:
-        middle = (low + high) >> one
-        if line[1, 0] * m1[middle] + line[2, 0] * m2[middle] <= margin:
-            high = middle
-        else:
-            low = middle + one
-    at = low
-    for x in range(length):
-        weight, g1, g2 = line[0, x], line[1, x], line[2, x]
-        while at < end and g1 * m1[at] + g2 * m2[at] > margin:
-            at += one
-        while at > 0 and g1 * m1[at - one] + g2 * m2[at - one] <= margin:
-            at -= one
-        marks[at, 0] += weight
-        marks[at, 1] += weight * g1
-        marks[at, 2] += weight * g2
+def _mark(marks: Floats, at: np.uint64, t0: float, t1: float, t2: float) -> None:
+    marks[at, 0] += t0
+    marks[at, 1] += t1
+    marks[at, 2] += t2
+
+
+@helper
+def _mark_thresholds(terms: Terms, law: SplitLaw, d: int, m1: Floats, m2: Floats, size: int, marks: Floats) -> None:
+    """Mark each split's first accepted state, walking on from that of a neighbouring split. Needs two causes.
+
+    This is the hottest loop with many causes, so it keeps in registers what `_fill_line` would store.
+    """
+    causes, margin, one, end = len(terms.weights), terms.reject - terms.constant, np.uint64(1), np.uint64(size)
+    up, down, log_term = law.up, law.down, law.log_term
+    first, rest = end >> one, d
+    while rest >= 0:
+        log_weight, a0, a1, b0, b1, b2 = _start_line(terms, law, d, rest)
+        at, weight, t0, t1, t2, step = first, 0.0, 0.0, 0.0, 0.0, 0.0
+        for x in range(np.uint64(rest + 1)):
+            y = np.uint64(rest) - x
+            if weight < TINY:
+                weight = math.exp(log_weight + log_term[causes - 2, x] + log_term[causes - 1, y])
+            g1, g2, was = a0 + a1 * step, b0 + (b1 + b2 * step) * step, at
+            while at < end and g1 * m1[at] + g2 * m2[at] > margin:
+                at += one
+            while at > 0 and g1 * m1[at - one] + g2 * m2[at - one] <= margin:
+                at -= one
+            if at != was:
+                _mark(marks, was, t0, t1, t2)
+                t0 = t1 = t2 = 0.0
+                first = first if x else at
+            t0, t1, t2, step = t0 + weight, t1 + weight * g1, t2 + weight * g2, step + 1
+            weight *= up[x] * down[max(y, one) - one]
+        _mark(marks, at, t0, t1, t2)
+        rest = _next_line(law.counts, causes - 2, rest)
 
 
 @helper
@@ -202,12 +217,11 @@ def accepted_shares(
     for j in range(len(law.counts)):
         law.counts[j] = 0
     rest = d
+    if terms.monotone and len(law.counts) > 1:
+        _mark_thresholds(terms, law, d, m1, m2, size, shares)
+        rest = -1
     while rest >= 0:
-        length = _fill_line(terms, law, d, rest, line)
-        if terms.monotone:
-            _mark_threshold(terms.reject - terms.constant, line, length, m1, m2, size, shares)
-        else:
-            _mark_runs(terms.reject - terms.constant, line, length, m1, m2, size, shares)
+        _mark_runs(terms.reject - terms.constant, line, _fill_line(terms, law, d, rest, line), m1, m2, size, shares)
         rest = _next_line(law.counts, len(law.counts) - 2, rest)
     a0 = a1 = a2 = 0.0
     for state in range(size):
@@ -219,12 +233,12 @@ def accepted_shares(
 @kernel
 def acceptance_chances(terms: Terms, true_shares: Floats, failures: Ints, m1: Floats, m2: Floats) -> Floats:
     """P(the Bayes rule accepts) after outcomes with these failures and posterior means, at known cause shares."""
-    most = np.int64(0)
+    most = int64(0)
     for d in failures:
         most = max(most, d)
     law, line, shares = split_law(true_shares, 0.0, most), np.empty((3, most + 1)), np.empty((2, 3))
     chances = np.empty(len(failures))
     for i in range(len(failures)):
-        total = accepted_shares(terms, law, failures[i], m1[i:], m2[i:], np.int64(1), line, shares)
+        total = accepted_shares(terms, law, failures[i], m1[i:], m2[i:], int64(1), line, shares)
         chances[i] = shares[0, 0] / total
     return chances

@@ -1,12 +1,16 @@
 """The arrays that kernels take and return."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+# Numba gives a literal 0 or False a type of its own, and compiles each callee again for it. These prevent that.
+int64, boolean = cast(type[int], np.int64), cast(type[bool], np.bool_)
 
 # What a rule looks at. Under RATE (the MLE of the total rate) and COUNT (the failures) it accepts below a cut.
 # BLIND is the Bayes rule of someone who cannot tell the causes apart: a floor for both, and a guide to the best cut.
@@ -16,6 +20,11 @@ POSTERIOR, BLIND, RATE, COUNT, SEQUENTIAL = range(5)
 # RATE of an outcome better rejected and the greatest of one better accepted; then the number of outcomes set aside.
 ACCEPT, REJECT, LOSS, FIRST_BAD, LAST_GOOD, KEPT = range(6)
 SUMS = 6
+
+# Columns of a table of prices, a row a plan. CUT is the cut chosen, if the rule left it open. ERROR is
+# a sampled risk's standard error. EXCESS is how far the plan is from meeting the risk limits; 0 if it meets them.
+P_ACCEPT, P_REJECT, ACCEPTED_LOSS, FAILURES, DURATION, INSPECTIONS, CUT, ERROR, EXCESS = range(9)
+COLUMNS = 9
 
 
 class Nodes(NamedTuple):

@@ -34,7 +34,7 @@ def check_model(problem: Problem, test: LifeTest, evidence: Evidence, rate: floa
         if failures.sum() >= _FEWEST_FAILURES:
             shape, gain = _fitted_shape(test, problem.weibull_shape)
             groups = _groups(expected)
-            merged = _deviance(*(np.bincount(groups, column) for column in (failures, expected, watched)))
+            merged = _deviance(*(np.bincount(groups, column).astype(float) for column in (failures, expected, watched)))
             chance = min(_chi_square_tail(merged, groups[-1]), _chi_square_tail(2 * gain, 1))
             if chance < _LEVEL:
                 warnings.append(_shape_warning(problem, chance, shape))
@@ -94,7 +94,7 @@ def _shape_warning(problem: Problem, chance: float, shape: float | None) -> str:
     if shape is None:
         return f"{told}, and no Weibull shape fits them"
     trend = "wear out" if shape > 1 else "fail early"
-    return f"{told}: the Weibull shape that fits best is {shape:.2f}, as when items {trend}; see weibull_shape"
+    return f"{told}: the Weibull shape that fits best is {shape:.3f}, as when items {trend}; see weibull_shape"
 
 
 def _share_warnings(counts: Floats) -> list[str]:

@@ -92,8 +92,8 @@ def posterior_of(problem: Problem, evidence: Evidence | None, confidence: float)
         pairs = [(count, float(np.delete(counts, j).sum())) for j, count in enumerate(counts)]
         share_means = counts / counts.sum()
         rate_means = mean * share_means
-        share_ends = [betaincinv(a, b, tails) if b else [1, 1] for a, b in pairs]
-        rate_ends = [_product_quantiles(rates, weights, a, b, tails) if b else [low, high] for a, b in pairs]
+        share_ends: list[Any] = [betaincinv(a, b, tails) if b else [1, 1] for a, b in pairs]
+        rate_ends: list[Any] = [_product_quantiles(rates, weights, a, b, tails) if b else [low, high] for a, b in pairs]
     else:
         shares = problem.prior._lots[1].T  # type: ignore[attr-defined]
         share_means, rate_means = shares @ weights, shares @ (weights * rates)

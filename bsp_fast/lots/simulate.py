@@ -98,9 +98,9 @@ def simulate(
         + inspections * costs.inspection
     )
     cost = cost + np.where(accepted, problem.loss._at(totals, shares, problem.weibull_shape), costs.reject)
-    risk, *means = (float(np.mean(column)) for column in (cost, accepted, failures, duration, inspections))
-    error = float(cost.std(ddof=1)) / math.sqrt(lots)
-    return Simulation(plan, rule, lots, risk, error, *means, rates, counts, inspections, accepted, cost)  # type: ignore[call-arg]
+    risk, error = float(cost.mean()), float(cost.std(ddof=1)) / math.sqrt(lots)
+    means = float(accepted.mean()), float(failures.mean()), float(duration.mean()), float(inspections.mean())
+    return Simulation(plan, rule, lots, risk, error, *means, rates, counts, inspections, accepted, cost)
 
 
 def _tested(plan: Plan, rates: Floats, shape: float, rng: np.random.Generator) -> Ints:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels.gamma import gamma_nodes
 from ..kernels.types import Floats
 from .checks import InputError
 
@@ -46,12 +47,7 @@ def gamma_rule(shape: float, rate: float, reach: Reach) -> tuple[Floats, Floats]
     high = math.log((top + depth + math.sqrt(2 * depth * top)) / shape)
     low = -(depth / shape + math.sqrt(2 * depth / shape)) - (shift if reach.width else 0)
     low = max(low, knee - math.log1p(max(knee - low, 0)))
-    u = np.arange(low, high + math.exp(knee - high) + step, step)
-    stretch = np.exp(knee - u)
-    x = u - stretch
-    log_weight = shape * (x - np.expm1(x)) + np.log1p(stretch)
-    log_weight -= math.log(np.exp(log_weight).sum())
-    return np.exp(np.maximum(x, -200)) * (shape / rate), log_weight
+    return gamma_nodes(shape, shape / rate, knee, low, step, int((high + math.exp(knee - high) - low) / step) + 2)
 
 
 class PanelRule:

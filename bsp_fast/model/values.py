@@ -5,7 +5,7 @@ import enum
 import html
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,13 @@ def plain(value: Any) -> Any:
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that a terminal shows them and does not obey them."""
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in text)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Rows of text as printable lines, in columns."""
+    cells = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def figure(value: float, digits: int = 7) -> str:
@@ -82,9 +89,7 @@ class Result(Value):
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        lines = [(printable(label), printable(text)) for label, text in self._lines()]
-        width = max((len(label) for label, _ in lines), default=0)
-        return "\n".join([type(self).__name__, *(f"  {label:<{width}}  {text}" for label, text in lines)])
+        return "\n  ".join([type(self).__name__, *aligned(self._lines())])
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'

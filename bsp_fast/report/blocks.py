@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ..model.values import aligned
+
 
 class Grid(NamedTuple):
     """A table. Without a header it is a list of labelled values."""
@@ -9,6 +11,9 @@ class Grid(NamedTuple):
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
     caption: str = ""
+
+    def lines(self) -> list[str]:
+        return aligned([self.header] * bool(self.header) + self.rows)
 
 
 class Section(NamedTuple):

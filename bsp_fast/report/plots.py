@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
-from ..kernels.types import Floats
 from ..lots.decide import Decision
 from ..lots.decision_table import BY_CAUSE, DecisionTable, decision_table
 from ..lots.evidence import evidence_of_test
@@ -202,8 +201,8 @@ def _plain_ticks(ax: Any) -> Any:
     return ax
 
 
-def _likely_lives(problem: Problem, evidence: Any, tail: float) -> Floats:
+def _likely_lives(problem: Problem, evidence: Any, tail: float) -> tuple[float, float]:
     high, low = lifetimes.mtbf_of(quantiles(*rate_weights(problem, evidence), [tail, 1 - tail]), problem.weibull_shape)
     if not 1e-90 < low < 1e90:
         raise TooLargeError("the prior's MTBFs are out of range for a plot")
-    return np.array([low / 1.05, min(high * 1.05, low * 1e6)])
+    return low / 1.05, min(high * 1.05, low * 1e6)

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..kernels.asymptotic import asymptotic_sums
-from ..kernels.types import LAST_GOOD, Floats, Plans
+from ..kernels.running import price_table
+from ..kernels.types import CUT, LAST_GOOD, Floats, Plans
 from ..model import checks
 from ..model.checks import InputError
 from ..model.plan import Plan
 from ..model.problem import Problem
-from .pricer import CUT, Pricer
+from .pricer import Pricer
 from .schedules import hazard_widths
 from .threads import Threads
 
@@ -30,7 +31,7 @@ class AsymptoticPricer(Pricer):
         low, high = (max(likely[0], 1e-12 * likely[1]) / 3, likely[1] * 3) if self.cut is None else (self.cut,) * 2
         mission = self.rule._mission(self.problem.weibull_shape)  # type: ignore[attr-defined]
         sums = asymptotic_sums(lots, plans, mission, self.problem.costs.reject, low, high)
-        table = self._new_table(nodes, plans, sums)
+        table = price_table(nodes, plans, sums)
         table[:, CUT] = sums[:, LAST_GOOD]
         return table
 

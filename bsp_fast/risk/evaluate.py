@@ -4,7 +4,7 @@ import math
 import warnings
 from typing import Any
 
-from ..kernels.types import Plans
+from ..kernels.types import CUT, ERROR, Plans
 from ..model import checks
 from ..model.checks import InputError, ModelWarning
 from ..model.plan import Plan
@@ -13,7 +13,7 @@ from ..model.results import Evaluation
 from ..model.rules import Rule, checked_rule
 from .methods import chosen_method, pricer_for
 from .posterior import few_draws_warning
-from .pricer import CUT, ERROR, Pricer
+from .pricer import Pricer
 from .schedules import batch_of, is_even
 from .threads import Threads
 
@@ -108,7 +108,8 @@ def _untested(pricer: Pricer) -> Evaluation:
 
 
 def _itemised(problem: Problem, plan: Plan, rule: Rule, method: str, means: list[float], *rest: Any) -> Evaluation:
-    accept, reject, loss, failures, duration, inspections = (max(mean, 0.0) for mean in means)
+    accept, reject, loss, failures, duration, inspections = means
+    accept, reject, loss = max(accept, 0.0), max(reject, 0.0), max(loss, 0.0)  # rounding, under a signed loss
     costs = problem.costs
     test = costs._of_test(plan.n, failures, 0, 0), costs.time * duration, costs.inspection * inspections
     decision = loss, costs.reject * reject

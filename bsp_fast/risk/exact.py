@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.running import price_table
 from ..kernels.tally import TIE, best_cuts
 from ..kernels.types import (
     ACCEPT,
     BLIND,
+    CUT,
+    EXCESS,
     FIRST_BAD,
     KEPT,
     LAST_GOOD,
@@ -21,7 +24,7 @@ from ..kernels.types import (
     Plans,
 )
 from ..model.checks import InputError, TooLargeError
-from .pricer import CUT, EXCESS, Pricer, limits_excess
+from .pricer import Pricer, limits_excess
 from .schedules import take
 from .threads import SERIAL, Threads
 
@@ -72,11 +75,11 @@ class ExactPricer(Pricer):
         if self.cut is None:
             allowed, excess = self._allowed_cuts(plans, threads)
             sums, cuts = self._at_best_cut(nodes, plans, allowed, threads)
-            table = self._new_table(nodes, plans, _checked(sums))
+            table = price_table(nodes, plans, _checked(sums))
             table[:, CUT], table[:, EXCESS] = cuts, excess
             return table
-        sums, _ = self._sums(nodes, plans, self.rule._statistic, np.full((count, 2), self.cut), threads)
-        table = self._new_table(nodes, plans, _checked(sums))
+        sums, _ = self._sums(nodes, plans, self.rule._statistic, np.array([[self.cut, self.cut]] * count), threads)
+        table = price_table(nodes, plans, _checked(sums))
         return self._with_excess(table, plans, threads)
 
     def _at_best_cut(self, nodes: Nodes, plans: Plans, allowed: Floats, threads: Threads) -> tuple[Floats, Floats]:

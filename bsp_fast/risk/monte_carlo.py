@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..kernels.tally import TIE
-from ..kernels.types import POSTERIOR, Floats, Ints, Plans
+from ..kernels.types import COLUMNS, CUT, ERROR, POSTERIOR, Floats, Ints, Plans
 from ..model.problem import Problem
 from ..model.rules import Rule
 from .combinations import count_within, log_ways, splits_of, vectors_within
 from .posterior import Evidence, exposure_of, few_draws_warning, log_fail, posteriors, statistic_of
-from .pricer import COLUMNS, CUT, ERROR, Pricer
+from .pricer import Pricer
 from .schedules import is_even
 from .threads import Threads
 
@@ -120,10 +120,15 @@ class MonteCarloPricer(Pricer):
         reject = self.problem.costs.reject
         if self._bayes:
             found = posteriors(self.problem, evidence)
-            return lots, 1.0 * (found.loss <= reject), 0.0, 1 / max(float(np.mean(1 / found.effective_draws)), 1e-300)
+            return (
+                lots,
+                (found.loss <= reject).astype(float),
+                0.0,
+                1 / max(float(np.mean(1 / found.effective_draws)), 1e-300),
+            )
         statistics = statistic_of(self.rule._statistic, evidence)
         cut = self._best_cut(statistics, self._losses[lots] - reject) if self.cut is None else self.cut
-        return lots, 1.0 * (statistics < cut), cut, math.inf
+        return lots, (statistics < cut).astype(float), cut, math.inf
 
     def _best_cut(self, statistics: Floats, excess: Floats) -> float:
         """Halfway across the gap in the statistics below which accepting saves most."""

@@ -22,6 +22,9 @@ class Evidence(NamedTuple):
     exposure: Floats  # time that items are known to have lived
     causes: Ints  # failures by cause
 
+    def rows(self, which: Any) -> "Evidence":
+        return Evidence(self.widths, self.totals[which], self.exposure[which], self.causes[which])
+
 
 class Posteriors(NamedTuple):
     loss: Floats
@@ -75,7 +78,7 @@ def posteriors(problem: Problem, evidence: Evidence) -> Posteriors:
     rows = np.column_stack([by_width(evidence.widths, evidence.totals)[1], evidence.exposure])
     if not problem.prior._separable:
         first, same = _distinct(np.column_stack([rows, evidence.causes]))
-        distinct = Evidence(evidence.widths, *(column[first] for column in evidence[1:]))
+        distinct = evidence.rows(first)
         return Posteriors(*(column[same] for column in _from_draws(problem, distinct)))
     first, same = _distinct(rows)
     log_evidence, m1, m2 = rate_means(problem, evidence.widths, evidence.totals[first], evidence.exposure[first])[
@@ -103,7 +106,7 @@ def _from_draws(problem: Problem, evidence: Evidence) -> Posteriors:
     rates, shares = problem.prior._lots  # type: ignore[attr-defined]
     losses, step, blocks = problem.loss._at(rates, shares, problem.weibull_shape), max(_BLOCK // len(rates), 8), []
     for i in range(0, len(evidence.exposure), step):
-        block = Evidence(evidence.widths, *(column[i : i + step] for column in evidence[1:]))
+        block = evidence.rows(slice(i, i + step))
         weights = draw_log_likelihoods(block, rates, shares)
         peak = weights.max(axis=1)
         weights -= peak[:, None]

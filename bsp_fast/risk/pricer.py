@@ -5,8 +5,19 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..kernels.running import running_means
-from ..kernels.types import Floats, Ints, Nodes, Plans
+from ..kernels.types import (
+    ACCEPTED_LOSS,
+    COLUMNS,
+    DURATION,
+    EXCESS,
+    FAILURES,
+    INSPECTIONS,
+    P_REJECT,
+    Floats,
+    Ints,
+    Nodes,
+    Plans,
+)
 from ..model import lifetimes
 from ..model.checks import TooLargeError
 from ..model.problem import Problem
@@ -14,11 +25,6 @@ from ..model.rules import Rule
 from ..model.space import MAX_PRICED_ITEMS, RiskLimits
 from .schedules import take
 from .threads import SERIAL, Threads
-
-# Columns of a table of prices, a row a plan. CUT is the cut chosen, if the rule left it open. ERROR is
-# a sampled risk's standard error. EXCESS is how far the plan is from meeting the risk limits; 0 if it meets them.
-P_ACCEPT, P_REJECT, ACCEPTED_LOSS, FAILURES, DURATION, INSPECTIONS, CUT, ERROR, EXCESS = range(9)
-COLUMNS = 9
 
 _CHUNK_WORK = 1.5e6  # work is estimated in nanoseconds of one core; a smaller chunk is not worth a thread
 _LONGEST_CHUNK = 8e7  # a longer one delays Ctrl-C
@@ -114,18 +120,10 @@ class Pricer:
     def nodes_for(self, plans: Plans, extra_failures: int = 0) -> Nodes:
         if len(plans.n) == 1:
             n = plans.n.item()
-            exposure = n * sum(plans.hazard[0].tolist())
+            exposure: float = n * sum(plans.hazard[0].tolist())
         else:
             n, exposure = int(plans.n.max()), float(_exposure(plans).max())
         return self.problem._nodes(n + extra_failures, exposure, self.problem._depth)
-
-    @staticmethod
-    def _new_table(nodes: Nodes, plans: Plans, sums: Floats) -> Floats:
-        """A table with the running means, and the first three of the kernels' sums scaled to a total chance of 1."""
-        table = np.zeros((len(sums), COLUMNS))
-        table[:, :FAILURES] = sums[:, :FAILURES] / (sums[:, :P_REJECT] + sums[:, P_REJECT:ACCEPTED_LOSS])
-        table[:, FAILURES:CUT] = running_means(nodes, plans).T
-        return table
 
 
 def limits_excess(limits: RiskLimits, accept_good: Any, accept_bad: Any) -> Any:

@@ -45,7 +45,7 @@ def even_spacing(shape: float) -> str:
 
 
 def batch_of(plan: Plan, shape: float) -> Plans:
-    hazard = hazard_widths(plan, shape)[None]
+    hazard = np.array([[plan.h] * plan.k]) if shape == 1 and plan.h else hazard_widths(plan, shape)[None]
     clock = hazard if shape == 1 else widths_of(np.array([plan.times], float))
     return Plans(np.array([plan.n]), np.array([plan.k]), clock, hazard)
 

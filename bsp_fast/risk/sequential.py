@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.posterior import lattice_means
 from ..kernels.sequential import SplitTree, induction_step
-from ..kernels.types import Floats, Ints, Plans
+from ..kernels.types import ACCEPTED_LOSS, COLUMNS, CUT, EXCESS, P_ACCEPT, P_REJECT, Floats, Ints, Plans
 from ..model.checks import InputError
 from ..model.plan import Plan
 from ..model.problem import Problem, share_factors
@@ -15,7 +15,7 @@ from ..model.rules import Rule, SequentialRule
 from .combinations import count_within, rank_of, vectors_within
 from .exact import known_rate
 from .posterior import wide_nodes
-from .pricer import ACCEPTED_LOSS, COLUMNS, CUT, EXCESS, P_ACCEPT, P_REJECT, Pricer, limits_excess
+from .pricer import Pricer, limits_excess
 from .schedules import batch_of, even_spacing, is_even, take
 from .threads import SERIAL, Threads
 

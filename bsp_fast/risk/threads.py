@@ -1,6 +1,8 @@
 """Chunks of kernel work on a pool of threads that lives no longer than one call."""
 
+import contextlib
 import os
+from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
@@ -16,6 +18,20 @@ def thread_count(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _own_core() -> int | None:
+    """Where Linux is running this thread."""
+    with contextlib.suppress(OSError, ValueError, IndexError), open("/proc/thread-self/stat", "rb") as status:
+        return int(status.read().rpartition(b")")[2].split()[36])
+    return None
+
+
+def _keep_off(core: int | None) -> None:
+    """Keep this pool thread off its caller's core. Virtual machines often leave new threads there for a whole job."""
+    if core is not None:
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, os.sched_getaffinity(0) - {core})
+
+
 class Threads:
     """An ordered `map`. Callers fix the chunks whatever the thread count, so results have the same bits.
 
@@ -28,15 +44,29 @@ class Threads:
         self._pool: ThreadPoolExecutor | None = None
 
     def map(self, function: Callable[[Any], R], chunks: Collection[Any]) -> list[R]:
-        if len(chunks) < 2 or thread_count(self._workers) == 1:
-            return [self._checked(function, chunk) for chunk in chunks]
-        if self._pool is None:
-            self._pool = ThreadPoolExecutor(thread_count(self._workers), "bsp_fast")
-        return list(self._pool.map(lambda chunk: self._checked(function, chunk), chunks))
+        """The caller's thread takes chunks too."""
+        waiting, results = deque(enumerate(chunks)), dict[int, R]()
 
-    def _checked(self, function: Callable[[Any], R], chunk: Any) -> R:
-        self._check()
-        return function(chunk)
+        def drain() -> None:
+            try:
+                while True:
+                    try:
+                        index, chunk = waiting.popleft()
+                    except IndexError:
+                        return
+                    self._check()
+                    results[index] = function(chunk)
+            finally:
+                waiting.clear()  # after an error, the others stop too
+
+        helpers = []
+        if len(chunks) > 1 and (others := thread_count(self._workers) - 1):
+            self._pool = self._pool or ThreadPoolExecutor(others, "bsp_fast", _keep_off, (_own_core(),))
+            helpers = [self._pool.submit(drain) for _ in range(min(others, len(chunks) - 1))]
+        drain()
+        for helper in helpers:
+            helper.result()
+        return [results[index] for index in range(len(chunks))]
 
     def __enter__(self) -> Self:
         return self

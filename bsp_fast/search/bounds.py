@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ..kernels.running import running_means
-from ..kernels.types import BLIND, COUNT, POSTERIOR, SEQUENTIAL, Floats
+from ..kernels.running import price_table
+from ..kernels.types import BLIND, COUNT, CUT, FAILURES, POSTERIOR, SEQUENTIAL, SUMS, Floats
 from ..model.rules import Rule
 from ..risk.methods import exact_pricer
 from .domain import H, K, N
@@ -133,7 +133,8 @@ class BoxBounds:
         order = np.lexsort(flat.T)
         new = np.append(True, (flat[order[1:]] != flat[order[:-1]]).any(axis=1))
         plans, means = self.domain.batch(flat[order[new]]), np.empty((3, len(flat)))
-        means[:, order] = running_means(self.ledger.pricer.nodes_for(plans), plans)[:, np.cumsum(new) - 1]
+        table = price_table(self.ledger.pricer.nodes_for(plans), plans, np.ones((len(plans.n), SUMS)))
+        means[:, order] = table[np.cumsum(new) - 1, FAILURES:CUT].T
         failures, duration, inspections = means.reshape(3, -1, 2)
         cost, n = self.problem.costs._of_test, corners[:, LOW, N]
         shrunk = duration[:, HIGH] * boxes[:, LOW, H] / boxes[:, HIGH, H]

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..kernels.types import Floats
+from ..kernels.types import Flags, Floats, Ints
 from .bounds import HIGH, LOW, BoxBounds
 from .domain import Domain, H, K
 from .floors import Floors
@@ -63,14 +63,14 @@ def _first_boxes(domain: Domain) -> Floats:
         return [(start, min(start * ratio - 1, last)) for start in starts if start <= last]
 
     shortest, longest = domain.h_range[0], float(domain.longest_h(np.array(1.0)))
-    edges = domain.on_step(domain.life * np.exp(_FIRST_EDGES / domain.shape))
-    edges = [shortest, *np.unique(edges[(edges > shortest) & (edges < longest)]), longest]
+    inner = domain.on_step(domain.life * np.exp(_FIRST_EDGES / domain.shape))
+    edges = [shortest, *np.unique(inner[(inner > shortest) & (inner < longest)]), longest]
     sides = ranges(domain.min_n, domain.max_n, 2), ranges(1, domain.most_k, 3), itertools.pairwise(edges)
     boxes = _within_duration(domain, np.array(list(itertools.product(*sides)), float).transpose(0, 2, 1))
     return np.asarray(boxes[_has_plans(boxes)])
 
 
-def _has_plans(boxes: Floats) -> Floats:
+def _has_plans(boxes: Floats) -> Flags:
     return np.asarray((boxes[:, LOW] <= boxes[:, HIGH]).all(axis=1))
 
 
@@ -81,14 +81,14 @@ def _within_duration(domain: Domain, boxes: Floats) -> Floats:
     return boxes
 
 
-def _side_to_split(boxes: Floats, slack: Floats, fine: Floats | float) -> Floats:
+def _side_to_split(boxes: Floats, slack: Floats, fine: Floats | float) -> Ints:
     """The side that loosens each box's floor most, or −1 if splitting cannot tighten it."""
     open_sides = boxes[:, HIGH] > boxes[:, LOW]
     open_sides[:, H] &= (slack[:, H] >= fine) & (boxes[:, HIGH, H] > boxes[:, LOW, H] * (1 + 1e-9))
     return np.where(open_sides.any(axis=1), np.where(open_sides, slack, -1).argmax(axis=1), -1)
 
 
-def _halves(domain: Domain, boxes: Floats, sides: Floats) -> Floats:
+def _halves(domain: Domain, boxes: Floats, sides: Ints) -> Floats:
     """All the lower halves, then all the upper. Halves in h share an end, unless nothing lies between the ends."""
     each, lower, upper = np.arange(len(boxes)), boxes.copy(), boxes.copy()
     low, high = boxes[each, LOW, sides], boxes[each, HIGH, sides]

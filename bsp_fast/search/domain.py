@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.types import SEQUENTIAL, Floats, Plans
+from ..kernels.types import SEQUENTIAL, Flags, Floats, Plans
 from ..model.checks import InputError
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem
@@ -79,7 +79,7 @@ class Domain:
         snapped[..., H] = self.on_step(points[..., H]).clip(self.h_range[0], self.longest_h(k))
         return snapped
 
-    def holds(self, points: Floats) -> Floats:
+    def holds(self, points: Floats) -> Flags:
         n, k, h = points[..., N], points[..., K], points[..., H]
         sizes = (self.min_n <= n) & (n <= self.max_n) & (k <= self.max_k) & (h >= (self.h_step or 0.0))
         return np.asarray(sizes & (self.duration(points) <= self.max_duration * (1 + 2 * SAME_TIME)))

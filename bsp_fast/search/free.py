@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.types import Floats
+from ..kernels.types import EXCESS, Floats
 from ..model.plan import Plan
-from ..risk.pricer import EXCESS, Pricer
+from ..risk.pricer import Pricer
 from ..risk.schedules import batch_of_times, widths_of
 from .domain import Domain
 

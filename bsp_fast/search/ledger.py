@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.types import Floats
-from ..risk.pricer import EXCESS, FAILURES, Pricer
+from ..kernels.types import EXCESS, FAILURES, Floats
+from ..risk.pricer import Pricer
 from .domain import Domain, H, K, N
 
 RISK, DECISION, MISS, FAILED = range(4)  # columns; MISS is by how much the risk limits are missed

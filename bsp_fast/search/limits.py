@@ -61,4 +61,4 @@ def _cheaper_beyond(search: LocalSearch, name: str, value: float | None, best: E
 def _near_work_limit(ledger: Ledger, plan: Plan) -> bool:
     domain = ledger.domain
     larger = [[min(plan.n * 1.02 + 1, domain.max_n), plan.k], [plan.n, min(plan.k + 1, domain.most_k)]]
-    return plan.n > 0 and bool((ledger.work(np.floor(larger)) > ledger.most_work).any())
+    return plan.n > 0 and bool((ledger.work(np.floor(np.array(larger))) > ledger.most_work).any())

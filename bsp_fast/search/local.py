@@ -133,9 +133,9 @@ class LocalSearch:
         wiggle = float(self.wiggle(start))
         stride, n_stride = start[H] * wiggle / domain.shape, max(round(start[N] * wiggle), 1)
         stride = max(round(stride / domain.h_step), 1) * domain.h_step if domain.h_step else stride
-        count = min(500 * self._effort, _FLOOD_WORK / ledger.work(start))
+        count = min(500 * self._effort, _FLOOD_WORK / float(ledger.work(start)))
         end, last, record = len(ledger) + count, len(ledger) + 5 * count, ledger.best_risk
-        frontier, seen = [(0.0, tuple(start.tolist()))], set()
+        frontier, seen = [(0.0, tuple(start.tolist()))], set[tuple[float, ...]]()
         while frontier and len(ledger) < end and len(seen) < 10 * count:
             taken = max(min(len(frontier) // 6, 24), 1)
             n, k, h = np.array([heapq.heappop(frontier)[1] for _ in range(taken)]).T

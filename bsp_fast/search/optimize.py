@@ -252,7 +252,7 @@ class _Search:
                 + ("; method='lattice' reaches larger plans" if faster else ""),
             )
         return Optimum(
-            **_fields(best) | {"warnings": notes},
+            **_fields(dataclasses.replace(best, warnings=notes)),
             lower_bound=float(min(bound, best.risk * (1 - PROOF_MARGIN))),
             proved_best=proved,
             limits_reached=limits,

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..model import checks
 from ..model.results import Optimum
-from ..model.values import Value, figure, plain, printable
+from ..model.values import Value, aligned, figure, plain, printable
 
 _FIGURES = (
     "risk", "standard_error", "p_accept", "expected_failures", "expected_duration", "expected_inspections",
@@ -88,9 +88,7 @@ class Sweep(Value, Sequence[Any]):
         return [[printable(name) for name in names], *([_shown(record[name]) for name in names] for record in records)]
 
     def __repr__(self) -> str:
-        table = self._table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+        return "\n".join(aligned(self._table()))
 
     def _repr_html_(self) -> str:
         rows = (
