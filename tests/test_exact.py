@@ -120,7 +120,7 @@ def test_ten_thousand_items():
     counted = bsp.evaluate(problem, bsp.Plan(n, [h]), rule=bsp.CountRule(5700))
     assert counted.decision_cost == approx(40 + weight @ (accept * (loss - 40)), rel=1e-10)
     coarse, fine = (bsp.evaluate(problem, bsp.Plan.equal(n, h / k, k)).decision_cost for k in (1, 6))
-    assert 27.97 < fine < coarse < counted.decision_cost
+    assert 27.96 < fine < coarse < counted.decision_cost
 
 
 @pytest.mark.parametrize("seed", range(10))

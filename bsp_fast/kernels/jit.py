@@ -21,9 +21,20 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk if any cache folder is writable."""
     function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        compiled = numba.njit(**_OPTIONS)(function)
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except SystemError as error:  # Ctrl-C strikes as the results are handed back, and Numba wraps it in these
+            cause: BaseException = error
+            while cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+    return cast(F, call)
 
 
 def allocating(function: F) -> F:

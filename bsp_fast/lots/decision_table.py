@@ -124,7 +124,7 @@ class _Tabulator:
             cases.append((splits, n - np.cumsum(totals, axis=1), self._actions(evidence).reshape(len(splits), -1)))
         for digits in range(1, 12):
             weights = np.round(widths / widths.max() * 10**digits).astype(np.int64)
-            weights += (digits > 2) * (2 ** np.minimum(np.arange(k) * (digits - 2) // 2, 30) - 1)  # breaks exact ties
+            weights += 2 ** np.minimum(np.arange(k) * max(digits - 2, 0) // 2, 30) - 1  # breaks exact ties
             entries = []
             for splits, working, actions in cases:
                 scores, first, same = np.unique(working @ weights, return_index=True, return_inverse=True)

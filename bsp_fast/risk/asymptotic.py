@@ -18,6 +18,7 @@ from .threads import Threads
 
 class AsymptoticPricer(Pricer):
     method = "asymptotic"
+    exact = False
 
     def work(self, n: Any, k: Any) -> Any:
         nodes = 45 * (n + 100) ** 0.5 + len(getattr(self.problem.prior, "draws", ()))

@@ -11,7 +11,7 @@ from ..kernels.types import Floats, Ints
 def count_within(total: Any, cells: Any) -> Floats:
     """How many vectors of `cells` counts sum to at most `total`: C(total + cells, cells), capped at 1e300."""
     small, large = np.minimum(total, cells), np.maximum(total, cells)
-    steps = np.arange(1, np.max(small) + 1)
+    steps = np.arange(1, np.max(small, initial=0) + 1)
     logs = np.log1p(np.asarray(large)[..., None] / steps) * (steps <= np.asarray(small)[..., None])
     return np.asarray(np.exp(np.minimum(logs.sum(axis=-1), 690)))
 

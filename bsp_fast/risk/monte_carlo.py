@@ -27,6 +27,7 @@ _MOST_LISTED = 2_000_000  # entries of a list of all interval totals
 
 class MonteCarloPricer(Pricer):
     method = "monte-carlo"
+    exact = False
     most_search_work = 1e10
 
     def __init__(self, problem: Problem, rule: Rule, threads: Threads, rng: np.random.Generator, draws: int) -> None:

@@ -34,6 +34,7 @@ class Pricer:
     """Prices batches of plans for one problem and rule, by one method."""
 
     method: ClassVar[str]
+    exact: ClassVar[bool] = True
     most_work: ClassVar[float] = 3e11  # for one plan
     most_search_work: ClassVar[float] = 4e9  # for each of the many plans in a search
 

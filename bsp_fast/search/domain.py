@@ -10,7 +10,7 @@ from ..model.checks import InputError
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem
 from ..model.rules import Rule
-from ..model.space import SearchSpace
+from ..model.space import RiskLimits, SearchSpace
 from ..risk.schedules import widths_of
 
 N, K, H = range(3)
@@ -47,7 +47,8 @@ class Domain:
         max_n = max(DEFAULT_MAX_N, space.min_n) if space.max_n is None else space.max_n
         max_k = space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule._statistic == SEQUENTIAL else DEFAULT_MAX_K)
         duration = space.max_duration or math.inf
-        return cls(max(space.min_n, 1), max_n, max_k, duration, space.h_step, shape, power, _life(problem))
+        min_n = max(space.min_n, _fewest_items(space.risk_limits, shape, max_n) if space.risk_limits else 1)
+        return cls(min_n, max_n, max_k, duration, space.h_step, shape, power, _life(problem))
 
     @property
     def most_k(self) -> int:
@@ -97,6 +98,21 @@ class Domain:
     def plan_at(self, n: int, times: Floats) -> Plan:
         """Fifteen digits turn 3 × 0.3 into the 0.9 that was meant."""
         return Plan(n, tuple(min(float(f"{time:.15g}"), self.max_duration) for time in times))
+
+
+def _fewest_items(limits: RiskLimits, shape: float, max_n: int) -> int:
+    """No test of fewer items meets the limits: the most powerful one watches them all fail, and adds their lives."""
+    from scipy.special import gammainc, gammainccinv
+
+    n = np.arange(1, max_n + 1)
+    rejected = gammainc(n, gammainccinv(n, limits.consumer_risk) * (limits.bad_mtbf / limits.good_mtbf) ** shape)
+    enough = n[rejected <= limits.producer_risk * (1 + 1e-9)]
+    if not len(enough):
+        raise InputError(
+            f"no plan meets both risk_limits with at most {max_n:,} items, however long it runs; "
+            "raise max_n, or allow larger risks or MTBFs further apart"
+        )
+    return int(enough[0])
 
 
 def _life(problem: Problem) -> float:

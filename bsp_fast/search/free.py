@@ -76,6 +76,7 @@ class FreeSearch:
         k, rng, end = len(times), self._rng, self._spent + _WORK_A_SIZE
         start, size = self.domain.shape * np.log(widths_of(times)), min(8 + 8 * k, 64)
         generations = int(min(_GENERATIONS, _WORK_A_SIZE / 2 / (size * self.pricer.work(n, k))))
+        generations *= self.pricer.exact  # an approximate risk has no fine minima worth telling apart
         crowd = start + 0.35 * rng.standard_normal((size, k)) if generations > 4 else start[None].copy()
         crowd[0] = start
         scores = self._scores(n, crowd)

@@ -36,7 +36,7 @@ class Ledger:
         if new:
             self._rows.update(zip(new, map(tuple, self._price(np.array(new)).tolist()), strict=True))
             self.tick()
-        return np.array([self._rows[key] for key in keys]).reshape(*points.shape[:-1], 4)
+        return np.array([self._rows[key] for key in keys], float).reshape(*points.shape[:-1], 4)
 
     def _price(self, points: Floats) -> Floats:
         work, rows = self.work(points), np.tile(_UNPRICED, (len(points), 1))

@@ -18,13 +18,17 @@ _BETTER = 1 - 1e-9
 
 
 def limits_reached(search: LocalSearch, space: SearchSpace, best: Evaluation) -> tuple[str, ...]:
-    """A limit counts if the best plan is at it, or if a quick search without it finds a cheaper plan beyond it."""
+    """A limit counts if the best plan is at it, or if a quick search without it finds a cheaper plan beyond it.
+
+    Where items or inspections are free, no cost rules out more of them, so their limit always counts.
+    """
+    costs = search.ledger.pricer.problem.costs
     domain, ledger, plan = search.domain, search.ledger, best.plan
     at_edge = {
         "min_n": plan.n == space.min_n > 1
         or (space.min_n > 0 and search.untested < best.risk and not space.risk_limits),
-        "max_n": plan.n == domain.max_n,
-        "max_k": plan.k == domain.max_k,
+        "max_n": plan.n == domain.max_n or (plan.n > 0 and costs.item == costs.salvage),
+        "max_k": plan.k == domain.max_k or (plan.n > 0 and not costs.inspection and not domain.h_step),
         "max_duration": plan.n > 0 and plan.times[-1] >= domain.max_duration * (1 - 1e-5),
         "h_step": False,
     }

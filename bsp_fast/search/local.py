@@ -30,7 +30,8 @@ class LocalSearch:
         costs = ledger.pricer.problem.costs
         pricer = ledger.pricer
         # Risk limits and a fixed threshold make the risk jump with h, and each (n, k) has its best h at a jump.
-        self._effort = 6 if pricer.limits or (pricer.rule._statistic == RATE and pricer.cut is not None) else 1
+        jumps = pricer.limits or (pricer.rule._statistic == RATE and pricer.cut is not None)
+        self._effort = 6 if jumps and pricer.exact else 1
         self.barrier = 1e9 * (untested + costs.inspection + costs.item * self.domain.max_n) + 1e-100
 
     @property
@@ -44,7 +45,9 @@ class LocalSearch:
 
     def approach(self, starts: Floats) -> None:
         """Reach the neighbourhood of the best plan, from the ladder and from `starts`."""
-        starts = np.concatenate([self._ladder(), self.domain.snap(starts)])
+        starts, most_work = np.concatenate([self._ladder(), self.domain.snap(starts)]), self.ledger.most_work
+        if self.ledger.best_risk == math.inf:  # no large test meets the risk limits; a small one still may, by luck
+            self.ledger.most_work = min(most_work, max(_DEAR_PLAN, self.ledger.pricer.work(self.domain.min_n, 3)))
         self.descend(starts[self.ledger.work(starts) <= self.ledger.most_work], math.log(2), self.barrier)
         for _ in range(3):
             best, risk = self.best(), self.ledger.best_risk
@@ -54,11 +57,13 @@ class LocalSearch:
             self.descend(self.best()[None], 0.2, self.barrier)
         if self._effort > 1:
             self._scatter()
+        if self.ledger.best_risk < math.inf:
+            self.ledger.most_work = most_work
 
     def _scatter(self) -> None:
         """Where the risk jumps, far-off basins may be better: descend from the best of a wide, seeded sample too."""
         best, rng = self.best(), np.random.default_rng(0)
-        count = int(np.clip(_FLOOD_WORK / 4 / self.ledger.work(best), 20, 3000))
+        count = int(np.clip(_FLOOD_WORK / 8 / self.ledger.work(best), 20, 3000))
         n, k, duration = np.exp(rng.standard_normal((3, count)) * [[0.35], [0.9], [0.6 / self.domain.shape]])
         k = np.where(np.arange(count) % 4, k * best[K], 1)
         points = self._point(n * best[N], k, duration * self.domain.duration(best))
@@ -66,7 +71,12 @@ class LocalSearch:
         self.descend(np.concatenate([leaders, [best]]), 0.2, self.penalty)
 
     def _point(self, n: Floats, k: Floats, duration: Floats) -> Floats:
-        k = np.round(k).clip(1, self.domain.most_k)
+        """The nearest point of the domain, with fewer inspections if it would be too large to price."""
+        n, k = np.broadcast_arrays(
+            np.round(n).clip(self.domain.min_n, self.domain.max_n), np.round(k).clip(1, self.domain.most_k)
+        )
+        while (large := (self.ledger.pricer.work(n, k) > self.ledger.most_work) & (k > 1)).any():
+            k = np.where(large, np.floor(0.9 * k), k)
         return self.domain.snap(np.stack(np.broadcast_arrays(n, k, duration / k**self.domain.power), axis=-1))
 
     def _ladder(self) -> Floats:
@@ -85,6 +95,8 @@ class LocalSearch:
             least = 2 * n * (costs.item - costs.salvage) + costs.inspection + self.floor
             if telling.any() or n >= domain.max_n or least >= ledger.best_risk * (1 - 1e-9):
                 break
+            if ledger.best_risk == math.inf and rows[:, FAILED].max() > 12 * domain.min_n + 300:
+                break  # far more failures than the risk limits need, so it is the rule that cannot meet them
             n = min(2 * n, domain.max_n)
         return np.concatenate([starts, self.best()[None]])
 
@@ -131,6 +143,9 @@ class LocalSearch:
         """Price the cells of a fine lattice around the best plan, always next to the cheapest so far."""
         domain, ledger, start, penalty = self.domain, self.ledger, self.best(), self.penalty
         wiggle = float(self.wiggle(start))
+        if not ledger.pricer.exact:  # its error is far larger than the differences between nearby minima
+            self.descend(start[None], 2 * wiggle, penalty, min(0.3 / start[N], 0.005))
+            return
         stride, n_stride = start[H] * wiggle / domain.shape, max(round(start[N] * wiggle), 1)
         stride = max(round(stride / domain.h_step), 1) * domain.h_step if domain.h_step else stride
         count = min(500 * self._effort, _FLOOD_WORK / float(ledger.work(start)))
@@ -174,7 +189,7 @@ class LocalSearch:
         """Shrink a bracket around each promising minimum in h, for as long as it might yet be the best."""
         domain, ledger = self.domain, self.ledger
         count = int(np.clip(2e8 * self._effort**2 / ledger.work(self.best()), 6, 16 * self._effort))
-        leaders = distinct_sizes(ledger.minima(self.penalty)[0])[: count // 4]
+        leaders = distinct_sizes(ledger.minima(self.penalty)[0])[: count // 4 * ledger.pricer.exact]
         scan = np.repeat(
             leaders[:, None], min(2 * count, 32), axis=1
         )  # minima can lie closer together than the flood's cells

@@ -102,7 +102,7 @@ class _Search:
     def __init__(self, pricer: Pricer, space: SearchSpace, method: str, stages: Stages) -> None:
         self.pricer, self.problem, self.space, self.stages = pricer, pricer.problem, space, stages
         self.domain = Domain.of(self.problem, pricer.rule, space, pricer.method)
-        self.exact = pricer.method in ("lattice", "enumerate")
+        self.exact = pricer.exact
         self.sequential = pricer.rule._statistic == SEQUENTIAL
         self.by_spacing = self.exact and method == "auto"  # each plan gets the exact method that suits it
         self.no_test = evaluation(pricer, Plan(0))
@@ -140,8 +140,8 @@ class _Search:
         pricer.check_size(self.domain.min_n, 1)
         if pricer.work(self.domain.min_n, 1) > most_work:
             raise TooLargeError(
-                f"min_n = {self.domain.min_n:,} is too large to search with method={pricer.method!r}; use min_n up to "
-                f"{pricer.largest_n(1, most_work):,}, or evaluate single plans"
+                f"min_n or risk_limits call for {self.domain.min_n:,} items, but a search under the {pricer.rule} "
+                f"reaches {pricer.largest_n(1, most_work):,}; ask for fewer, or use a CountRule"
             )
         ledger = Ledger(pricer.for_search(), self.domain, most_work, self.stages.tick)
         return LocalSearch(ledger, self.no_test.risk, floors.perfect)
