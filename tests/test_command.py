@@ -74,7 +74,7 @@ def test_a_sequential_weibull_test_continues(command, lot):
 def test_fit_prior_prints_a_table_for_the_problem_file(command):
     done = command("fit-prior", counts(command("example", "past-lots").out))
     assert 1 < bsp.GammaDirichlet(**tomllib.loads(done.out)["prior"]).shape < 10
-    assert "l24" in done.err
+    assert "L24" in done.err
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_plots_draw_the_computed_values():
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/python.md", "docs/sweeps.md"])
 def test_the_documentation_runs(command, page):
     """Commands must succeed, and each line of a `text` block must be in the output of the block before it."""
     names, printed, ran = {}, "", 0

@@ -1,4 +1,4 @@
-"""Simulation, Monte Carlo and the normal approximation. Seeds are fixed, so four standard errors never fail by chance."""
+"""Simulation, Monte Carlo and the normal approximation. All draws are seeded."""
 
 import dataclasses
 

@@ -65,7 +65,7 @@ def fit_prior(
     sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a prior to the counts of past lots, and print it for a problem file."""
+    """Fit a prior to past lots. It is printed as the table of a problem file."""
     problem = read_problem(problem_path).problem if problem_path else None
     lots = read_lots(counts, problem, n=n, h=h, times=options.times_of(times), sheet=sheet)
     show([lot_text.lots_section(lots)], stderr=True)

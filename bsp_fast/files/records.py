@@ -47,10 +47,10 @@ class Records(NamedTuple):
 
 def records_of(table: Table, causes: set[str]) -> Records:
     by_lot: dict[str, list[Row]] = {}
-    column, name = table.one("lot"), ""
+    column, name, spellings = table.one("lot"), "", dict[str, str]()
     for row in table.rows:
         name = name if column is None else row.cells[column] or name
-        by_lot.setdefault(key_of(name), []).append(row)
+        by_lot.setdefault(spellings.setdefault(key_of(name), name), []).append(row)
     counted = bool(table.all("count") or table.all("cause") or table.all("unknown"))
     spans = bool(table.all("start"))
     by_column = bool(table.all("cause")) or (counted and not table.all("label") and not spans)

@@ -97,7 +97,7 @@ def _risk_curve(
     untested = min(problem._prior_loss, problem.costs.reject)
     if untested < 2 * max([risk, *risks]) - risk:
         ax.axhline(untested, color=_GREY, linestyle="--", label="no test")
-    ax.legend(frameon=False)
+    ax.legend()
     ax.ticklabel_format(axis="y", useOffset=False)
     return _labelled(ax, label, "Expected cost")
 

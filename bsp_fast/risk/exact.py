@@ -40,6 +40,8 @@ def known_rate(rate: float) -> Nodes:
 class ExactPricer(Pricer):
     """Prices by summing over outcomes. Subclasses supply the kernel."""
 
+    divisible = True
+
     def _kernel(self, nodes: Nodes, plans: Plans, jobs: Ints, statistic: int, cuts: Floats) -> tuple[Floats, Floats]:
         raise NotImplementedError
 

@@ -35,6 +35,7 @@ class Pricer:
 
     method: ClassVar[str]
     exact: ClassVar[bool] = True
+    divisible: ClassVar[bool] = False  # whether threads can share one plan
     most_work: ClassVar[float] = 3e11  # for one plan
     most_search_work: ClassVar[float] = 4e9  # for each of the many plans in a search
 
@@ -103,9 +104,10 @@ class Pricer:
         if len(plans.n) == 1:
             return self._price_chunk(plans, self.threads)
         work, table = self.work(plans.n, plans.k), np.empty((len(plans.n), COLUMNS))
-        for plan in np.flatnonzero(work > _LONGEST_CHUNK):
+        divided = (work > _LONGEST_CHUNK) & self.divisible
+        for plan in np.flatnonzero(divided):
             table[plan] = self._price_chunk(take(plans, np.array([plan])), self.threads)
-        small = np.flatnonzero(work <= _LONGEST_CHUNK)
+        small = np.flatnonzero(~divided)
         if len(small):
             chunks = _chunks(small[np.argsort(-_exposure(plans)[small], kind="stable")], work)
             priced = self.threads.map(lambda chunk: self._price_chunk(take(plans, chunk), SERIAL), chunks)

@@ -88,7 +88,7 @@ class Policy:
 class SequentialPricer(Pricer):
     method = "lattice"
     most_work = 1e10
-    most_search_work = 1.5e9
+    most_search_work = 6e8
     _itemised = True
     _tree: SplitTree | None = None
 

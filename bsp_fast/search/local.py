@@ -125,19 +125,22 @@ class LocalSearch:
         for _ in range(200):
             if not len(points):
                 break
-            moves = _MOVES if self.ledger.work(points).max() < _DEAR_PLAN else _FEW_MOVES
+            dear = self.ledger.work(points).max() > _DEAR_PLAN
+            moves = _FEW_MOVES if dear else _MOVES
+            worthwhile = 1e-6 * dear * (min(self.ledger.best_risk, self.untested) - self.floor)
             scaled = points[:, None, :H] * np.exp(steps[:, None, None] * moves[:, :H])
             sizes = points[:, None, :H] + moves[:, :H] * np.maximum(np.abs(scaled - points[:, None, :H]), 1)
             stretch = np.exp(steps[:, None] * moves[:, H] / self.domain.shape)
             trials = self._point(sizes[..., N], sizes[..., K], self.domain.duration(points)[:, None] * stretch)
             trials[:, 0] = points
             scores = self.ledger.scores(trials, penalty)
-            scores[:, 0] *= 1 - 1e-10
+            scores[:, 0] -= np.maximum(1e-10 * scores[:, 0], worthwhile)
             chosen = scores.argmin(axis=1)
             points = trials[np.arange(len(points)), chosen]
             steps = np.where(chosen > 0, np.minimum(steps * 1.2, longest), steps / 2)
             going = steps > np.minimum(np.maximum(2 * self.wiggle(points), 0.004), finest)
-            points, steps = points[going], steps[going]
+            points, first = np.unique(points[going], axis=0, return_index=True)
+            steps = steps[going][first]
 
     def flood(self) -> None:
         """Price the cells of a fine lattice around the best plan, always next to the cheapest so far."""
@@ -149,6 +152,8 @@ class LocalSearch:
         stride, n_stride = start[H] * wiggle / domain.shape, max(round(start[N] * wiggle), 1)
         stride = max(round(stride / domain.h_step), 1) * domain.h_step if domain.h_step else stride
         count = min(500 * self._effort, _FLOOD_WORK / float(ledger.work(start)))
+        if ledger.pricer.cut is None and start[N] > 30:  # finding each plan's best cut doubles its cost
+            count /= 2
         end, last, record = len(ledger) + count, len(ledger) + 5 * count, ledger.best_risk
         frontier, seen = [(0.0, tuple(start.tolist()))], set[tuple[float, ...]]()
         while frontier and len(ledger) < end and len(seen) < 10 * count:
@@ -198,6 +203,8 @@ class LocalSearch:
         (soft, soft_gaps), (hard, hard_gaps) = ledger.minima(self.penalty), ledger.minima(self.barrier)
         points, first = np.unique(np.concatenate([soft[:count], hard[:6]]), axis=0, return_index=True)
         reach = np.minimum(np.append(soft_gaps[:count], hard_gaps[:6])[first], 2 * self.wiggle(points) / domain.shape)
+        if ledger.work(self.best()) > _DEAR_PLAN:  # only the best is worth the time
+            reach *= (points == self.best()).all(axis=1)
         going, offsets = np.arange(len(points)), np.array([0, -1, 1, -2, 2]) / 3
         while len(going):
             trials = np.repeat(points[going, None], len(offsets), axis=1)
