@@ -1,7 +1,7 @@
 """Finding a count table in a sheet, and what each of its columns holds."""
 
-import itertools
 import re
+import unicodedata
 from dataclasses import dataclass, field
 
 from ..model import checks
@@ -33,7 +33,7 @@ _TOTAL = re.compile(r"(grand |sub ?)?(totals?|totale?|sum|summe|somme|gesamt|all
 
 def key_of(name: str) -> str:
     """A name with letter case, spacing and underscores evened out."""
-    return " ".join(name.replace("_", " ").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
 
 
 def _words(name: str) -> str:
@@ -93,6 +93,8 @@ def table_in(sheet: Sheet, causes: set[str]) -> Table | None:
     at, roles = found
     names, notes = rows[at].cells, [f"{sheet.form}, with the header in row {rows[at].number}"]
     body = [row for row in rows[at + 1 :] if row.cells != names]
+    if _is_units(body[0]):
+        notes.append(f"row {body.pop(0).number} holds units, and was skipped")
     while len(body) > 1 and len(names) > 1 and _is_remark(body[-1]):
         notes.append(f"row {body.pop().number} is a remark, and was skipped")
     for row in body:
@@ -113,13 +115,19 @@ def table_in(sheet: Sheet, causes: set[str]) -> Table | None:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and row.cells[0] != "#"
+    """Not a row that begins with a spreadsheet's error, such as #N/A."""
+    return bool(re.match("#(?![A-Z/0]+[!?]?$|$)", row.cells[0]))
+
+
+def _is_units(row: Row) -> bool:
+    return all(re.fullmatch(f"|-|\\(.*\\)|\\[.*\\]|{_UNITS}|s|d|pcs", cell.casefold()) for cell in row.cells)
 
 
 def _is_remark(row: Row) -> bool:
     """Words alone, or a sentence that happens to hold the separator."""
-    cells = [cell for cell in row.cells if cell]
-    return not any(map(is_number, cells)) and cells[0][0].isalpha() and (len(cells) == 1 or " " in cells[0])
+    first, *others = (cell for cell in row.cells if cell)
+    sentence = " " in first and not re.search(r"\d", first) and not any(map(is_number, others))
+    return first[0].isalpha() and (sentence or not others)
 
 
 def _is_total(row: Row, causes: set[str]) -> bool:
@@ -128,18 +136,25 @@ def _is_total(row: Row, causes: set[str]) -> bool:
 
 
 def _header(rows: list[Row], causes: set[str]) -> tuple[int, list[str]] | None:
-    """The first row that names a time and has one below it; or else whose first column, of any name, has."""
+    """The last row that names a time before times begin below it; or else one of words, whose first column has times.
+
+    Rows between it and the first good time stay in the table, so that a damaged one is reported and not lost.
+    """
+    rows = rows[:60]
     for guess in (False, True):
-        for at, (row, below) in enumerate(itertools.pairwise(rows[:50])):
+        candidates: list[tuple[int, list[str]]] = []
+        for at, row in enumerate(rows):
+            for above, roles in reversed(candidates):
+                times = [cell for cell, role in zip(row.cells, roles, strict=False) if role in ("time", "start", "end")]
+                fits = above == at - 1 or len(row.cells) <= len(roles)
+                if fits and any(re.match(r"""[-+'="]*[.,]?\d""", cell) for cell in times):
+                    return above, roles
             roles = [_role(name, causes) for name in row.cells]
-            if guess and len(roles) > 1:
-                first = next(column for column, name in enumerate(row.cells) if name)
-                if is_number(row.cells[first]) or roles[first] != "cause" or key_of(row.cells[first]) in causes:
-                    continue
-                roles[first] = "time"
-            under = [cell for cell, role in zip(below.cells, roles, strict=False) if role in ("time", "start", "end")]
-            if any(re.match(r"""[-+'="]*[.,]?\d|nan$|inf$""", cell, re.IGNORECASE) for cell in under):
-                return at, roles
+            first = next(column for column, name in enumerate(row.cells) if name)
+            if guess and len(roles) > first + 1 and roles[first] == "cause" and not any(map(is_number, row.cells)):
+                roles[first] = "cause" if key_of(row.cells[first]) in causes else "time"
+            if {"time", "start", "end"} & set(roles) and not (candidates and _is_units(row)):
+                candidates.append((at, roles))
     return None
 
 

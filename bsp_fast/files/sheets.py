@@ -18,6 +18,7 @@ _MOST_BYTES, _MOST_UNPACKED = 10_000_000, 40_000_000
 _MOST_ROWS, _MOST_COLUMNS = 200_000, 200
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_PLAIN_FORMS = _INVISIBLE | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width letters and digits
 
 
 class Stored(str):
@@ -95,7 +96,7 @@ def _rows(lines: Iterable[Iterable[str]]) -> list[Row]:
 
 
 def _trimmed(cell: str) -> str:
-    return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE).strip()
+    return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_PLAIN_FORMS).strip()
 
 
 def _workbook(data: bytes, wanted: str | None) -> list[Sheet]:
