@@ -86,6 +86,13 @@ def test_fit_prior_prints_a_table_for_the_problem_file(command):
         (("evaluate", "lot.toml", "--n", 4), "--h and --k"),
         (("evaluate", "lot.toml", "--n", 4, "--times", "1;2"), "--times"),
         (("evaluate", "lot.toml", "--n", 4, "--h", "nan", "--k", 1), "h must be finite"),
+        (("evaluate", "lot.toml", "--n", 4, "--times", "1,008"), "ambiguous"),
+        (("sweep", "lot.toml", "--vary", "costs.reject=50,000"), "ambiguous"),
+        (("optimize", "lot.toml", "--report", "counts.csv"), "does not end in .html"),
+        (
+            ("evaluate", "lot.toml", "--n", 4, "--times", "1,3", "--method", "lattice"),
+            "1.5,3; for other times use --method",
+        ),
         (("decide", "lot.toml", "counts.csv"), "--n"),
         (("sweep", "lot.toml", "--vary", "costs.rejct=1"), "did you mean 'reject'"),
         (("sweep", "lot.toml", "--vary", "costs.reject"), "--vary"),

@@ -48,6 +48,8 @@ def read(tmp_path):
         "Zeit (h),wear,surge,total,notes\n1.5,3,0,3,fan noise\n0.5,0,1,1,\n1,1,1,2,\n1,0,1,1,\n0,0,0,0,\n",
         "time,cause,count\n1,surge,2\n0.5,surge,1\n1,wear,1\n1.5,wear,2\n1.5,wear,1\n",
         "start,end,cause,frequency\n*,0.5,surge,1\n.5,1,surge,2\n.5,1,wear,1\n1,1.5,wear,3\n1.5,.,,3\n",
+        "time,cause,count\n0.5,surge,1\n1,surge,2\n,wear,1\n1,Total,4\n1.5,wear,3\n",
+        "time,Surge (count),wear failures,still on test,notes\n0.5,1,0,9,ok\n1,2,1,6,ok\n1.5,0,3,3,\n",
         "time,at risk,surge,wear\n0.5,10,1,0\n1,9,2,1\n1.5,6,0,3\n",
         "time,surge,wear,survivors\n0.5,1,0,9\n1,2,1,6\n1.5,0,3,3\n",
     ],
@@ -65,6 +67,71 @@ def test_a_row_a_unit(read):
         bsp.Plan.equal(9, 0.5, 3), TEST.counts, unknown=[1, 0, 0], removed={0.8: 1}
     )
     assert read(UNITS + survivors, h=0.5, k=2).test.survivors == 6
+
+
+@pytest.mark.parametrize(
+    ("heading", "failed", "survived"),
+    [
+        ("Pass/Fail", "Fail", "Pass"),
+        ("condition", "failed", "good"),
+        ("notes", "failed", "survived"),
+        ("passed", "no", "yes"),
+        ("suspended", "0", "1"),
+        ("survived", "0", "1"),
+        ("status", "1", "0"),
+        ("result", "F", "P"),
+        ("failed,mode", "1,crack", "0,"),
+    ],
+)
+def test_survivors_are_never_taken_for_failures(read, heading, failed, survived):
+    content = f"SN,hours,{heading}\n#1,50,{failed}\n#2,200,{survived}\n#3,200,{survived}\n"
+    assert read(content, None, h=100).test == bsp.LifeTest(bsp.Plan(3, [100, 200]), [[1], [0]])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,status,count\n1,failed,1\n2,intakt,9\n",
+        "time,cause,count\n1,crack,1\n2,intakt,9\n",
+        "time,status\n1,1\n1,2\n2,0\n",
+        "time,working\n1,9\n",
+        "time,failures (cumulative)\n1,1\n2,3\n",
+        "unit,time,status\n7,1,ok\n7,2,failed\n",
+        "unit,time,status\n7,1,failed\n8,,failed\n",
+    ],
+)
+def test_a_single_cause_does_not_swallow_other_things(read, content):
+    with pytest.raises(bsp.InputError):
+        read(
+            content,
+            bsp.Problem(bsp.GammaDirichlet(1, 1, [1]), bsp.WarrantyLoss(1, 1, [1]), EXAMPLE.costs),
+            n=10,
+            h=1,
+            k=2,
+        )
+
+
+def test_how_long_a_list_of_failures_ran(read, tmp_path):
+    whole = bsp.LifeTest(bsp.Plan(9, [1, 2]), [[1, 0], [0, 0]])
+    assert read("time,mode\n0.4,surge\n", n=9, h=1, k=2).test == whole
+    assert read("time,cause,count\n1,surge,1\n2,none,0\n", n=9).test == whole
+    assert read("start,end,surge,wear,censored\n0,1,1,0,0\n1,2,0,0,\n2,*,,,8\n").test == whole
+    assert read("time,cause,count\n1,surge,1\n2,removed,2\n", n=9).test == whole
+    assert read("time,cause,count\n1,surge,1\n", n=9, times=[1, 2]).test.counts == ((1, 0),)
+    assert [lot.test for lot in bsp.read_lots([tmp_path / "counts.csv"], NAMED, n=9, times=[1, 2]).values()] == [whole]
+    with pytest.raises(ValueError, match="how long"):
+        read("time,mode\n0.4,surge\n", n=9, h=1)
+
+
+def test_rounded_times_match_the_plan(read):
+    assert read("time,surge,wear\n0.296,1,0\n0.592,0,1\n", n=4, h=0.296153, k=3).test.times == (0.296153, 0.592306)
+
+
+def test_another_time_unit_gets_a_warning(read):
+    with pytest.warns(bsp.ModelWarning, match="'Days'.*hours"):
+        read(
+            CLEAN.replace("time", "Days"), bsp.Problem(EXAMPLE.prior, EXAMPLE.loss, EXAMPLE.costs, time_unit="h"), n=10
+        )
 
 
 def test_removed_items_stated_or_implied(read):
@@ -95,6 +162,10 @@ def test_a_code_page_is_told_from_the_causes(read):
         ("time;surge;wear\n1.000;1;0\n", "row 2, column 'time'.*ambiguous"),
         ("time\tsurge\twear\n5\t1.000\t0\n", "row 2, column 'surge'.*ambiguous"),
         ("time,surge,wear\n1,000,1,0\n", "row 2 has 4 cells"),
+        ("time,surge,wear,notes\n504,0,0\n1,008,0,1\n", "row 3, column 'surge'.*ambiguous"),
+        ("time\tsurge\twear\n500\t1\t0\n1.000\t1\t0\n", "row 3, column 'time'.*ambiguous"),
+        ("time,surge,wear,unknown\n1,1,0,1\n2,,,2\n", "row 3, column 'surge': is blank"),
+        ("lot,n,time,surge,wear\nA,5,1,1,0\nA,5,2,1,0\nB,5,2,3,0\n", "row 4.*overlap"),
         ("time,surge,wear\n1,1,\n2,0,0\n", "row 2, column 'wear': is blank"),
         ("time,surge,wear\n1,1.5,0\n", "row 2, column 'surge'.*whole"),
         ("time,surge,wear\n1,-1,0\n", "row 2, column 'surge'.*negative"),
@@ -144,10 +215,12 @@ def test_workbooks(tmp_path):
     sheet.append([None, "Total", "=SUM(C4:C6)", 4])
     book.save(path)
     assert bsp.read_counts(path, NAMED, n=10).test == TEST
-    book.copy_worksheet(sheet)["C5"] = "=1+1"
+    copy = book.copy_worksheet(sheet)
     book.save(path)
     with pytest.raises(ValueError, match="2 sheets"):
         bsp.read_counts(path, NAMED, n=10)
+    copy["C5"] = "=1+1"  # a formula whose value was never saved
+    book.save(path)
     with pytest.raises(ValueError, match="row 5, column 'Surge'"):
         bsp.read_counts(path, NAMED, n=10, sheet="Counts Copy")
 

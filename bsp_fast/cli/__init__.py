@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import re
 import sys
 import warnings
 
@@ -11,6 +12,12 @@ from ..model.checks import InputError, ModelWarning
 from . import lots, plans, sweeps
 from .output import announce_compiling, say
 
+_RULES = {
+    "BayesRule": "the Bayes rule (no [rule] table)",
+    "SequentialRule": "the sequential rule",
+    "ReliabilityRule": "the reliability rule (mission_time)",
+    "CountRule": "the count rule (max_failures)",
+}
 _app = typer.Typer(
     help="Find the cheapest life test for a lot, and decide on the lot from its counts. Start with `bsp-fast example`.",
     no_args_is_help=True,
@@ -20,6 +27,12 @@ _app = typer.Typer(
 )
 for _command in (plans.example, plans.optimize, plans.evaluate, lots.decide, sweeps.sweep, lots.fit_prior):
     _app.command()(_command)
+
+
+def _in_command_terms(message: str) -> str:
+    for name, words in _RULES.items():
+        message = re.sub(rf"\b(a )?{name}\b", words, message)
+    return re.sub(r"method='([\w-]+)'", r"--method \1", message)
 
 
 def main() -> None:
@@ -36,5 +49,5 @@ def main() -> None:
         try:
             _app(prog_name="bsp-fast")
         except (InputError, ImportError) as error:
-            say(f"Error: {error}")
+            say(f"Error: {_in_command_terms(str(error))}")
             sys.exit(2)

@@ -35,15 +35,17 @@ def decide(
     stated = options.load(path, report, counts, max_failures=max_failures)
     read = read_counts(counts, stated.problem, n=n, h=h, k=k, times=options.times_of(times), sheet=sheet)
     problem, test, notes = dataclasses.replace(stated.problem, causes=read.causes), read.test, read.notes
-    plan = test.plan
+    plan, warnings = test.plan, read.warnings
     if stated.rule._statistic == SEQUENTIAL:
         plan = evened(plan, problem.weibull_shape)
-        if k is None and times is None and len(test.counts) == plan.k:
-            notes += ("no --k or --times was given, so the last row is taken as the final inspection",)
+        if k is None and times is None and len(test.counts) == plan.k and test.survivors:
+            warnings += ("the last row is taken as the final inspection; if more are planned, give --k or --times",)
     reading = lot_text.counts_section(lot_text.READING, test, read.causes, notes)
     if as_json:
         show([reading], stderr=True)
     decision = decide_lot(problem, plan, test.counts, rule=stated.rule, unknown=test.unknown, removed=test.removed)
+
+    decision = dataclasses.replace(decision, warnings=warnings + decision.warnings)
 
     def sections() -> list[Section]:
         return [reading, lot_text.estimates_section(problem, decision), lot_text.decision_section(problem, decision)]
@@ -71,4 +73,9 @@ def fit_prior(
     show([lot_text.lots_section(lots)], stderr=True)
     fit = fit_lots([lot.test for lot in lots.values()], weibull_shape=problem.weibull_shape if problem else 1.0)
     causes = next(iter(lots.values())).causes
-    emit(as_json, lambda: fit.to_dict() | {"causes": causes}, lambda: lot_text.prior_as_toml(fit, causes), fit.warnings)
+    emit(
+        as_json,
+        lambda: fit.to_dict() | {"causes": causes},
+        lambda: lot_text.prior_as_toml(fit, causes),
+        [*dict.fromkeys(w for lot in lots.values() for w in lot.warnings), *fit.warnings],
+    )

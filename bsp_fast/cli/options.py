@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from ..files.errors import within
+from ..files.numbers import refuse_split_number
 from ..files.problem_file import ProblemFile, read_problem
-from ..files.text import check_writable
+from ..files.text import HTML, check_writable
 from ..model.checks import InputError, shown
 from ..model.rules import CountRule
 
@@ -26,15 +28,20 @@ MaxFailures = Annotated[int | None, typer.Option(help="Accept on at most this ma
 
 
 def times_of(text: str | None) -> list[float] | None:
+    with within("--times"):
+        for time in (text or "").split(",")[1:]:
+            refuse_split_number(time)
     try:
         return None if text is None else [float(time) for time in text.split(",")]
     except ValueError:
         raise InputError(f"--times must be numbers separated by commas, as in 0.3,0.6,1, not {shown(text)}") from None
 
 
-def load(path: Path, output: Path | None, *others: Path, max_failures: int | None = None) -> ProblemFile:
+def load(
+    path: Path, output: Path | None, *others: Path, kind: tuple[str, ...] = HTML, max_failures: int | None = None
+) -> ProblemFile:
     """The problem file, once it is clear that `output` can be written without harm to it or the `others`."""
     if output is not None:
-        check_writable(output, [path, *others])
+        check_writable(output, [path, *others], kind)
     stated = read_problem(path)
     return stated if max_failures is None else dataclasses.replace(stated, rule=CountRule(max_failures))

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..files.text import write_whole
+from ..files.numbers import refuse_split_number
+from ..files.text import CSV, write_whole
 from ..model import checks
 from ..model.checks import InputError
 from ..report.blocks import Grid, Section
@@ -37,7 +38,7 @@ def sweep(
     seed: options.Seed = 0,
 ) -> None:
     """Find the cheapest test for every combination of some values. If interrupted, it prints the finished rows."""
-    stated = options.load(path, csv)
+    stated = options.load(path, csv, kind=CSV)
     job, done, saved = SweepJob(stated.problem, _varied(vary), stated.rule, stated.space, method, seed), 0, 0.0
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
@@ -70,12 +71,15 @@ def _varied(arguments: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary takes each key once, as in costs.reject=30,40,50, not {checks.shown(argument)}")
         try:
             vary[key] = tomllib.loads(f"v = [{text}]")["v"] if "[" in text else list(map(_value, text.split(",")))
+        except InputError as error:
+            raise InputError(f"--vary {key}: {error}") from None
         except ValueError:
             raise InputError(f"--vary {key}: {checks.shown(text)} is not a list of numbers") from None
     return vary
 
 
 def _value(text: str) -> Any:
+    refuse_split_number(text)
     if text.strip() in ("equal", "free"):
         return text.strip()
     return int(text) if text.strip().isdecimal() else float(text)

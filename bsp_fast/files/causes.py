@@ -5,8 +5,9 @@ from typing import NamedTuple
 from ..model import checks
 from ..model.checks import MAX_CAUSES, InputError, TooLargeError
 from ..model.problem import Problem
-from .columns import key_of
-from .records import UNKNOWN, UNSTATED, Records
+from .fates import UNKNOWN, UNSTATED
+from .records import Records
+from .vocabulary import key_of
 
 
 class CauseColumns(NamedTuple):
@@ -45,7 +46,9 @@ def cause_columns(files: list[Records], problem: Problem | None) -> CauseColumns
         if by_column and missing:
             raise InputError(f"has no column for the cause {checks.shown(missing[0])}")
         return CauseColumns(names, known, [])
-    if len(names) == 1 and (len(keys) == 1 or not (by_column or set(keys) & set(known))):
+    # Unless survivors are listed under a word that is known, one of the labels may be a word for them.
+    survivors = all(lot.survived >= 0 for records in files for lot in records.lots.values())
+    if len(names) == 1 and (len(keys) == 1 or (survivors and not by_column and not set(keys) & set(known))):
         return CauseColumns(names, dict.fromkeys(keys, 0), [f"the problem has one cause, which takes all of {listed}"])
     if problem.causes:
         cause, row = next(found[key] for key in keys if key not in known)
@@ -56,7 +59,7 @@ def cause_columns(files: list[Records], problem: Problem | None) -> CauseColumns
     if len(keys) != len(names):
         raise InputError(
             f"has {len(keys)} cause{'s' * (len(keys) > 1)} ({listed}), but the problem has {len(names)}; "
-            "make them agree, and name them in the problem's causes"
+            "make them agree, and write survived for items that did not fail"
         )
     order = "the order of the columns" if by_column else "alphabetical order"
     return CauseColumns(

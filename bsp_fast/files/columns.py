@@ -1,53 +1,13 @@
-"""Finding a count table in a sheet, and what each of its columns holds."""
+"""A count table, and what each of its columns holds."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, field
 
 from ..model import checks
 from ..model.checks import InputError
 from .errors import within
 from .numbers import Numbers, is_number
-from .sheets import Row, Sheet
-
-OPEN = ("", "*", ".", "-", "inf", "infinity", "∞", "na", "n/a")  # ways to leave the end of an interval open
-_UNITS = "(kilo)?(second|minute|hour|hr|day|week|month|year|cycle|mile|kilometre|kilometer)s?|km|h"
-_NUMBER_OF = "((n|no|num|number|units|items|new) (of )?)?"
-_ROLES = {
-    "start": "(interval |time )?(start|lower|from|left|begin|lo|last inspect(ed|ion))( time| bound| limit)?",
-    "end": "(interval |time )?(end|upper|to|right|stop|hi)( time| bound| limit| of interval)?",
-    "time": f"t|age|life(time)?|duration|(\\w+ )?times?( \\w+)*|(test |operating )?({_UNITS})( to failure)?",
-    "entering": f"units|items|n|sample size|{_NUMBER_OF}(entering|entered|at risk|on test|tested)",
-    "count": f"counts?|freq(uency)?|number|qty|quantity|weight|d|events|{_NUMBER_OF}(fail(s|ed|ures?)?)( count)?",
-    "removed": f"{_NUMBER_OF}(remov(ed|als)|withdraw(n|als)|suspen(ded|sions)|censored)",
-    "left": f"{_NUMBER_OF}(surviv(ors|ing|ed)|remaining)",
-    "unknown": f"{_NUMBER_OF}(unknown|unassigned|undetermined)( causes?| modes?)?",
-    "total": "(total|sum)( failures| failed)?",
-    "label": "(failure )?(cause|mode|type|reason)( of failure)?|event|status|state|outcome|result|censor(ing)?( type)?",
-    "lot": "(lot|batch|plant|site|group)( id| no| number| name)?",
-    "ignored": "|#|id|no|row|index|unnamed \\d+|(unit|item|serial|inspection|interval)( id| no| number| #)?|"
-    "(\\w+ )?date|notes?|comments?|remarks?|operator",
-}
-_TOTAL = re.compile(r"(grand |sub ?)?(totals?|totale?|sum|summe|somme|gesamt|all)( \w+)?|σ")
-
-
-def key_of(name: str) -> str:
-    """A name with letter case, spacing and underscores evened out."""
-    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
-
-
-def _words(name: str) -> str:
-    """A heading without its unit or punctuation: "Time (h)" is "time"."""
-    name = re.sub(r"[(\[].*?[)\]]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return key_of(re.sub(r"[^\w#]", " ", name))
-
-
-def _role(name: str, causes: set[str]) -> str:
-    if key_of(name) in causes:
-        return "cause"
-    words = _words(name) or name
-    words = re.sub(f"(?<=.) (in )?({_UNITS})$", "", words) if not re.fullmatch(_ROLES["time"], words) else words
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)), "cause")
+from .sheets import Row
+from .vocabulary import CUMULATIVE, FAILED, SURVIVED, YES_NO, cause_in, key_of, words_of
 
 
 @dataclass
@@ -84,133 +44,80 @@ class Table:
             return int(self.numbers.value(row.cells[column], whole=True))
 
 
-def table_in(sheet: Sheet, causes: set[str]) -> Table | None:
-    """`causes` are the keys of the problem's causes; a heading that is one of them is never taken for anything else."""
-    rows = [row for row in sheet.rows if not _is_comment(row)]
-    found = _header(rows, causes)
-    if found is None:
-        return None
-    at, roles = found
-    names, notes = rows[at].cells, [f"{sheet.form}, with the header in row {rows[at].number}"]
-    body = [row for row in rows[at + 1 :] if row.cells != names]
-    if _is_units(body[0]):
-        notes.append(f"row {body.pop(0).number} holds units, and was skipped")
-    while len(body) > 1 and len(names) > 1 and _is_remark(body[-1]):
-        notes.append(f"row {body.pop().number} is a remark, and was skipped")
-    for row in body:
-        if len(row.cells) > len(names):
-            raise InputError(
-                f"row {row.number} has {len(row.cells)} cells, but the header has {len(names)}, ending with the column "
-                f"{checks.shown(names[-1])}; a comma inside a number, as in 1,000 or 0,5, is ambiguous here"
-            )
-        row.cells.extend([""] * (len(names) - len(row.cells)))
-    numbers = Numbers((cell for row in body for cell in row.cells), sheet.separator)
-    notes += ["commas are decimal marks"] * ("," in numbers.decimal_marks)
-    table = Table(names, body, numbers, notes)
-    totals = [row for row in body if _is_total(row, causes)]
-    table.rows = [row for row in body if not _is_total(row, causes)] if totals else body
-    _assign(table, roles, causes)
-    _drop_totals(table, totals)
-    return table
-
-
-def _is_comment(row: Row) -> bool:
-    """Not a row that begins with a spreadsheet's error, such as #N/A."""
-    return bool(re.match("#(?![A-Z/0]+[!?]?$|$)", row.cells[0]))
-
-
-def _is_units(row: Row) -> bool:
-    return all(re.fullmatch(f"|-|\\(.*\\)|\\[.*\\]|{_UNITS}|s|d|pcs", cell.casefold()) for cell in row.cells)
-
-
-def _is_remark(row: Row) -> bool:
-    """Words alone, or a sentence that happens to hold the separator."""
-    first, *others = (cell for cell in row.cells if cell)
-    sentence = " " in first and not re.search(r"\d", first) and not any(map(is_number, others))
-    return first[0].isalpha() and (sentence or not others)
-
-
-def _is_total(row: Row, causes: set[str]) -> bool:
-    first = next(cell for cell in row.cells if cell)
-    return not first[0].isdigit() and bool(_TOTAL.fullmatch(_words(first))) and key_of(first) not in causes
-
-
-def _header(rows: list[Row], causes: set[str]) -> tuple[int, list[str]] | None:
-    """The last row that names a time before times begin below it; or else one of words, whose first column has times.
-
-    Rows between it and the first good time stay in the table, so that a damaged one is reported and not lost.
-    """
-    rows = rows[:60]
-    for guess in (False, True):
-        candidates: list[tuple[int, list[str]]] = []
-        for at, row in enumerate(rows):
-            for above, roles in reversed(candidates):
-                times = [cell for cell, role in zip(row.cells, roles, strict=False) if role in ("time", "start", "end")]
-                fits = above == at - 1 or len(row.cells) <= len(roles)
-                if fits and any(re.match(r"""[-+'="]*[.,]?\d""", cell) for cell in times):
-                    return above, roles
-            roles = [_role(name, causes) for name in row.cells]
-            first = next(column for column, name in enumerate(row.cells) if name)
-            if guess and len(roles) > first + 1 and roles[first] == "cause" and not any(map(is_number, row.cells)):
-                roles[first] = "cause" if key_of(row.cells[first]) in causes else "time"
-            if {"time", "start", "end"} & set(roles) and not (candidates and _is_units(row)):
-                candidates.append((at, roles))
-    return None
-
-
-def _assign(table: Table, roles: list[str], causes: set[str]) -> None:
-    """Settle the roles that depend on what a column holds."""
-    keys = [key_of(name) for name in table.names]
-    for column, (name, role) in enumerate(zip(table.names, roles, strict=True)):
-        cells = {row.cells[column] for row in table.rows} - {""}
+def assign_roles(table: Table, roles: list[str], causes: set[str]) -> None:
+    """Settle each column's role, from what its heading suggests and what it holds."""
+    keys, names = [key_of(name) for name in table.names], table.names
+    held = [{key_of(cell) for cell in {row.cells[column] for row in table.rows}} - {""} for column in range(len(names))]
+    declared = [cause_in(name, causes) for name in names]
+    for column, name in enumerate(names):
         if name and keys.count(keys[column]) > 1:
             raise InputError(f"the header has the column {checks.shown(name)} twice")
-        if re.search(r"\bcum(ul\w*)?\b", _words(name)):
-            if not {"count", "cause"} & {r for c, r in enumerate(roles) if "cum" not in keys[c]}:
-                raise InputError(f"the column {checks.shown(name)} is cumulative; give the new failures in each row")
-            role = "ignored"
-        if not name and cells and column > 0 and any(map(is_number, cells)):
+        if not name and column > 0 and any(map(is_number, held[column])):
             raise InputError(f"column {column + 1} has numbers but no heading")
-        if role in ("cause", "count", "removed", "entering") and keys[column] not in causes and cells:
-            if not any(map(is_number, cells)) and any(cell[0].isalpha() and cell.casefold() != "nan" for cell in cells):
-                named = role in ("count", "removed") or bool({key_of(cell) for cell in cells} & causes)
-                role = "label" if named or (len(roles) == 2 and role == "cause") else "ignored"
-            elif keys[column] == "censored" and cells <= {"0", "1"} and not {"count", "cause"} & set(roles):
-                role = "label"
-        table.roles.setdefault(role, []).append(column)
-    if table.all("total") and not (table.all("cause") or table.all("count")):
-        table.roles["count"] = table.roles.pop("total")
-    if table.all("count") and table.all("cause") and not table.all("label") and not table.all("total"):
-        table.roles["total"] = table.roles.pop("count")
-    if table.all("end") and not table.all("start"):
-        table.roles["time"] = table.all("time") + table.roles.pop("end")
-    if table.all("start") and not table.all("end"):
-        if not table.all("time"):
-            raise InputError("there is a column for the start of each interval, but none for its end")
-        table.roles["end"] = table.roles.pop("time")
-    if ignored := [checks.shown(table.names[column]) for column in table.all("ignored") if table.names[column]]:
+        if declared[column]:
+            names[column] = name if keys[column] in causes else declared[column] or name
+        elif CUMULATIVE.fullmatch(keys[column]):
+            roles[column] = "cumulative"
+        elif held[column] and not any(map(is_number, held[column])) and held[column] != {"nan"}:
+            roles[column] = _role_of_words(roles[column], held[column], causes)
+    if "cumulative" in roles and not {"count", "cause"} & set(roles):
+        name = checks.shown(names[roles.index("cumulative")])
+        raise InputError(f"the column {name} is cumulative; give the new failures in each row")
+    _find_flags(table, roles, held, causes)
+    if "words" in roles and not {"label", "cause"} & set(roles):  # they can only be causes, or fates
+        roles[roles.index("words")] = "label"
+    for column, role in enumerate(roles):
+        table.roles.setdefault("ignored" if role in ("words", "cumulative") else role, []).append(column)
+    _settle_pairs(table)
+    if ignored := [checks.shown(names[column]) for column in table.all("ignored") if names[column]]:
         table.notes.append(f"ignored columns: {', '.join(ignored)}")
 
 
-def _drop_totals(table: Table, totals: list[Row]) -> None:
-    """A totals row, labelled or with no time, must agree with the rows above it."""
-    times = table.all("time") + table.all("start") + table.all("end")
-    if len(table.rows) > 1 and not any(table.rows[-1].cells[column] for column in times):
-        totals.append(table.rows.pop())
-    previous = 0
-    for total in totals:
-        for column in table.all("cause") + table.all("count"):
-            if is_number(total.cells[column]):
-                above = [
-                    (r.number, table.count(r, column))
-                    for r in table.rows
-                    if r.number < total.number and r.cells[column]
-                ]
-                sums = sum(count for _, count in above), sum(count for number, count in above if number > previous)
-                if table.count(total, column) not in sums:
-                    raise InputError(
-                        f"{table.place(total, column)}: this looks like a totals row, but the rows above add up to "
-                        f"{sums[0]}, not {total.cells[column]}"
-                    )
-        table.notes.append(f"row {total.number} holds totals, and was skipped")
-        previous = total.number
+def _role_of_words(role: str, words: set[str], causes: set[str]) -> str:
+    """For a column without numbers. Whatever its heading, one that tells of fates or causes must not be ignored."""
+    telling = {word for word in words if word in causes or SURVIVED.fullmatch(word) or FAILED.fullmatch(word)}
+    if role == "ignored":
+        return "remarks" if telling == words and max(map(len, words)) > 1 else role
+    if role in ("cause", "entering"):
+        return "remarks" if any(len(word) > 1 for word in telling) or words <= {*YES_NO} | telling else "words"
+    return "label" if role in ("count", "removed", "left") and any(word[0].isalpha() for word in words) else role
+
+
+def _find_flags(table: Table, roles: list[str], held: list[set[str]], causes: set[str]) -> None:
+    """With a row a unit, 0 and 1 say whether it failed; they are not counts."""
+    labels = [column for column, role in enumerate(roles) if role in ("label", "remarks")]
+    for column, role in enumerate(roles):
+        if "cause" in roles or not held[column] <= {"0", "1"}:
+            continue
+        if role in ("removed", "left") and "count" not in roles:
+            roles[column] = "label"
+        elif role == "count" and labels and words_of(table.names[column]) in ("fail", "failed", "failure"):
+            beside = {key_of(row.cells[label]) for row in table.rows if row.cells[column] == "0" for label in labels}
+            if beside and all(not word or (SURVIVED.fullmatch(word) and word not in causes) for word in beside):
+                roles[column] = "label"
+    counted = {"cause", "count"} & set(roles)
+    for column in labels:
+        if roles[column] == "remarks":  # beside counts by cause, "ok" is only a remark
+            roles[column] = "ignored" if "cause" in counted or (counted and len(held[column]) < 2) else "label"
+
+
+def _settle_pairs(table: Table) -> None:
+    """Roles that depend on which others there are."""
+    roles = table.roles
+    if "total" in roles and not {"cause", "count"} & set(roles):
+        roles["count"] = roles.pop("total")
+    if {"count", "cause"} <= set(roles) and not {"label", "total"} & set(roles):
+        roles["total"] = roles.pop("count")
+    if "end" in roles and "start" not in roles:
+        roles["time"] = table.all("time") + roles.pop("end")
+    if "start" in roles and "end" not in roles:
+        if "time" not in roles:
+            raise InputError("there is a column for the start of each interval, but none for its end")
+        roles["end"] = roles.pop("time")
+    if {"entering", "left", "removed"} & set(roles) and not {"cause", "count", "unknown", "label"} & set(roles):
+        raise InputError("there is no column of failures; add one, with the new failures at each inspection")
+    if {"cause", "label"} <= set(roles):
+        unknown, label = (checks.shown(table.names[roles[role][0]]) for role in ("cause", "label"))
+        raise InputError(
+            f"the column {unknown} is not understood beside {label}; head it count if it counts items, or else drop it"
+        )

@@ -22,6 +22,14 @@ def is_number(text: str) -> bool:
     return text.isdecimal() or bool(_PLAIN.fullmatch(_bare(text)) or _GROUPED.fullmatch(_bare(text)))
 
 
+def refuse_split_number(text: str) -> None:
+    """Among values separated by commas, one such as 008 is likely the end of 1,008."""
+    if re.fullmatch(r"0\d\d(\.\d*)?", text):
+        raise InputError(
+            f"{text!r} is ambiguous: it may be the end of a number such as 1,{text}; write it without a comma"
+        )
+
+
 class Numbers:
     """`1,250` or `1.250` is a decimal only if the file's other numbers, or its separator, show that mark to be one."""
 
@@ -29,10 +37,12 @@ class Numbers:
         texts = {_bare(cell) for cell in cells if type(cell) is not Stored}
         plain = [text for text in texts if _PLAIN.fullmatch(text) and not _TWO_WAYS.fullmatch(text)]
         self.decimal_marks = {mark for mark in ".," if any(mark in text for text in plain)}
-        self._point_is_usual = separator != ";" and "," not in self.decimal_marks
+        self._separator, self._point_is_usual = separator, separator in (",", "") and "," not in self.decimal_marks
 
     def value(self, cell: str, whole: bool = False) -> float:
         text = _bare(cell)
+        if self._separator == ",":
+            refuse_split_number(text)
         if type(cell) is not Stored and (two_ways := _TWO_WAYS.fullmatch(text)):
             mark = two_ways[1]
             if not (self.decimal_marks == {mark} and (not whole or text.endswith("000"))) and (

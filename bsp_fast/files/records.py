@@ -4,19 +4,11 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..model import checks
 from ..model.checks import InputError
-from .columns import OPEN, Table, key_of
+from .columns import Table
+from .fates import UNKNOWN, UNSTATED, Fates
 from .sheets import Row
-
-UNKNOWN, UNSTATED = "?", ""  # in place of a cause: a failure said to be of unknown cause, and one with none stated
-_SURVIVED = re.compile(
-    r"right([ -]censored)?|suspen(ded|sion)s?|censored|surviv(ed|or|ors|ing)|(still )?(running|working)|ok|pass(ed)?|"
-    r"removed|withdrawn|alive|unfailed|not failed|no failure|none|[scr]"
-)
-_FAILED = re.compile(r"(left|interval)([ -]censored)?|fail(ed|ures?)?|exact|dead|[fil]")
-_UNKNOWN = re.compile(r"unknown( cause| mode)?|unassigned|undetermined|\?")
-_YES_NO = dict.fromkeys(("1", "1.0", "yes", "true", "y"), True) | dict.fromkeys(("0", "0.0", "no", "false", "n"), False)
+from .vocabulary import OPEN, REMOVED, UNIT_ID, key_of, words_of
 
 
 class Failure(NamedTuple):
@@ -35,6 +27,16 @@ class Lot:
     unfailed: list[tuple[float, int]] = field(default_factory=list)
     pending: list[float] = field(default_factory=list)  # inspections listed with their counts still blank
     n: int | None = None  # if the file states it
+    watched: float = 0.0  # the latest time at which a row has items working, or no failure
+    survived: float = -1.0  # the latest time at which a row lists survivors, as against removals
+
+    @property
+    def listed(self) -> int:
+        return sum(failure.items for failure in self.failures) + sum(count for _, count in self.unfailed)
+
+    @property
+    def last_failure(self) -> float:
+        return max((failure.end for failure in self.failures), default=0.0)
 
 
 class Records(NamedTuple):
@@ -54,24 +56,33 @@ def records_of(table: Table, causes: set[str]) -> Records:
     counted = bool(table.all("count") or table.all("cause") or table.all("unknown"))
     spans = bool(table.all("start"))
     by_column = bool(table.all("cause")) or (counted and not table.all("label") and not spans)
-    if table.all("cause") and table.all("label"):
-        raise InputError(
-            f"the column {checks.shown(table.names[table.all('cause')[0]])} is not understood beside "
-            f"{checks.shown(table.names[table.all('label')[0]])}; call it count, or drop it"
-        )
     if spans:
         layout = "the start and end of an interval in each row"
     elif by_column:
-        layout = "a row an inspection, with " + ("units entering and failed" if table.all("entering") else "its counts")
+        layout = "a row an inspection, with " + ("a column a cause" if table.all("cause") else "its failures")
     else:
         layout = "a row an inspection and cause" if counted else "a row a unit"
-    lots = {name: _lot(table, rows, causes, by_column) for name, rows in by_lot.items()}
+    fates = Fates(table, causes)
+    for rows in by_lot.values() if not counted else ():
+        _refuse_repeated_units(table, rows)
+    lots = {name: _lot(table, rows, fates, by_column) for name, rows in by_lot.items()}
     return Records(layout, lots, by_column, not counted, spans)
 
 
-def _lot(table: Table, rows: list[Row], causes: set[str], by_column: bool) -> Lot:
-    lot, counted = Lot(), table.all("cause") or table.all("count")
-    while by_column and len(rows) > 1 and counted and not any(rows[-1].cells[column] for column in counted):
+def _refuse_repeated_units(table: Table, rows: list[Row]) -> None:
+    for column in (column for column in table.all("ignored") if UNIT_ID.fullmatch(words_of(table.names[column]))):
+        first: dict[str, int] = {}
+        for row in rows:
+            if row.cells[column] and first.setdefault(row.cells[column], row.number) != row.number:
+                raise InputError(
+                    f"{table.place(row, column)}: this unit is in row {first[row.cells[column]]} too; "
+                    "keep only the row in which it failed or was last seen"
+                )
+
+
+def _lot(table: Table, rows: list[Row], fates: Fates, by_column: bool) -> Lot:
+    lot, counted = Lot(), [c for role in ("cause", "count", "unknown", "removed", "left") for c in table.all(role)]
+    while by_column and len(rows) > 1 and not any(rows[-1].cells[column] for column in counted):
         lot.pending.append(_span(table, rows[-1])[1] or 0.0)
         rows = rows[:-1]
     for row in rows:
@@ -79,12 +90,13 @@ def _lot(table: Table, rows: list[Row], causes: set[str], by_column: bool) -> Lo
         if by_column:
             _add_columns(table, row, lot, start, end)
         else:
-            _add_labelled(table, row, lot, start, end, causes)
-        for column in table.all("removed"):
-            if row.cells[column] and end is not None:
-                lot.unfailed.append((end, table.count(row, column)))
+            _add_labelled(table, row, lot, start, end, fates)
+        for count in (table.count(row, column) for column in table.all("removed") if row.cells[column]):
+            lot.unfailed.append((end or start or 0.0, count))
+            lot.survived = max(lot.survived, start or 0.0) if end is None and count else lot.survived
     if table.all("entering") or table.all("left"):
         _follow_numbers_on_test(table, rows, lot)
+    lot.watched = max([lot.watched, *(time for time, count in lot.unfailed if count)])
     return lot
 
 
@@ -107,7 +119,9 @@ def _add_columns(table: Table, row: Row, lot: Lot, start: float | None, end: flo
         named = [(UNSTATED, column)]
     named += [(UNKNOWN, column) for column in table.all("unknown") if row.cells[column]]
     if end is None:
-        raise InputError(f"row {row.number}: an interval with an open end cannot have failures by cause")
+        if any(row.cells[column] and table.count(row, column) for _, column in named):
+            raise InputError(f"row {row.number}: an interval with an open end cannot have failures by cause")
+        return
     found = [Failure(row.number, start, end, cause, table.count(row, column)) for cause, column in named]
     for column in table.all("total"):
         if row.cells[column] and table.count(row, column) != sum(failure.items for failure in found):
@@ -115,54 +129,31 @@ def _add_columns(table: Table, row: Row, lot: Lot, start: float | None, end: flo
     lot.failures += found
 
 
-def _add_labelled(table: Table, row: Row, lot: Lot, start: float | None, end: float | None, causes: set[str]) -> None:
+def _add_labelled(table: Table, row: Row, lot: Lot, start: float | None, end: float | None, fates: Fates) -> None:
     column = table.one("count")
-    count = 1 if column is None else table.count(row, column)
-    failed, cause = _fate(table, row, causes)
-    if failed is None and start is None and table.all("label"):
+    blank = column is not None and end is None and not row.cells[column] and table.all("removed")
+    count = 1 if column is None else 0 if blank else table.count(row, column)
+    (failed, cause), labels = fates.of(row), [key_of(row.cells[column]) for column in table.all("label")]
+    if failed is None and start is None and labels and count:
         raise InputError(f"{table.place(row, table.all('label')[0])}: is blank; write the cause, unknown or suspended")
     if end is None or failed is False:
         if failed:
             raise InputError(f"row {row.number}: a failure's interval needs an end")
         if start and end and start != end:
             raise InputError(f"row {row.number}: survivors need one time, but have {start:g} and {end:g}")
-        lot.unfailed.append((end or start or 0.0, count))
+        time = end or start or 0.0
+        lot.unfailed.append((time, count))
+        lot.watched = max(lot.watched, time)
+        if count and not any(map(REMOVED.fullmatch, labels)):
+            lot.survived = max(lot.survived, time)
         return
     if start == end:  # "25,25,Left" is the interval up to 25; without "Left" it is the failure's own time
-        start = 0.0 if any(re.match("left|l$", key_of(row.cells[c])) for c in table.all("label")) else None
+        start = 0.0 if any(re.match("left|l$", label) for label in labels) else None
     lot.failures.append(Failure(row.number, start, end, cause, count))
     for column in table.all("unknown"):
         lot.failures += (
             [Failure(row.number, start, end, UNKNOWN, table.count(row, column))] if row.cells[column] else []
         )
-
-
-def _fate(table: Table, row: Row, causes: set[str]) -> tuple[bool | None, str]:
-    """Whether the row's items failed, if its labels say, and from what cause."""
-    said, cause = set(), UNSTATED
-    for column in table.all("label"):
-        word, heading = key_of(row.cells[column]), key_of(table.names[column])
-        names_cause = bool(re.search("cause|mode|reason", heading))
-        if not word or word in OPEN:
-            continue
-        if word not in causes and word in _YES_NO and (not names_cause or word == "0"):
-            if heading in ("censor", "censoring", "state", "result", "outcome", "type"):
-                raise InputError(f"{table.place(row, column)}: {word!r} is ambiguous; write failed or suspended")
-            said.add(_YES_NO[word] != bool(re.match("censored|remov|suspen|withdraw", heading)))
-        elif (
-            word in causes
-            or not (_SURVIVED.fullmatch(word) or _FAILED.fullmatch(word))
-            or (names_cause and len(word) == 1)
-        ):
-            if cause:
-                raise InputError(f"{table.place(row, column)}: the row already has the cause {checks.shown(cause)}")
-            cause = UNKNOWN if word not in causes and _UNKNOWN.fullmatch(word) else row.cells[column]
-            said.add(True)
-        else:
-            said.add(bool(_FAILED.fullmatch(word)))
-    if len(said) > 1:
-        raise InputError(f"row {row.number} says both that its items failed and that they did not")
-    return said.pop() if said else None, cause
 
 
 def _follow_numbers_on_test(table: Table, rows: list[Row], lot: Lot) -> None:

@@ -11,6 +11,7 @@ from ..model import checks
 from ..model.checks import InputError, TooLargeError
 
 FilePath = str | os.PathLike[str]
+HTML, CSV = (".html", ".htm"), (".csv",)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,8 +53,8 @@ def decoded(data: bytes, names: Iterable[str] = ()) -> tuple[str, str]:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def check_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+def check_writable(path: FilePath, inputs: Iterable[FilePath] = (), suffixes: tuple[str, ...] = ()) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace another kind of file."""
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not an ordinary file")
@@ -63,6 +64,8 @@ def check_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
         raise InputError(f"cannot write {path}: permission denied")
     if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
         raise InputError(f"cannot write {path}: it is one of the input files")
+    if suffixes and target.exists() and target.stat().st_size and target.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: it exists, and does not end in {suffixes[0]}")
 
 
 def write_whole(path: FilePath, text: str, encoding: str = "utf-8") -> None:

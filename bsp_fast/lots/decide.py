@@ -130,7 +130,7 @@ def decide(
     if test.counts and len(test.counts[0]) != problem._cause_count:
         raise InputError(f"counts has {len(test.counts[0])} columns, but the problem has {problem._cause_count} causes")
     if rule._statistic == SEQUENTIAL:
-        require_sequential(problem, is_even(hazard_widths(plan, shape)))
+        require_sequential(problem, is_even(hazard_widths(plan, shape)), plan)
     rule, finished = settled(problem, plan, rule), len(test.counts) == plan.k or test.survivors == 0
     evidence = evidence_of_test(test, shape) if test.counts else None
     if evidence is None or not (evidence.exposure[0] or evidence.totals.any()):

@@ -70,7 +70,7 @@ def fit_prior(lots: Any, *, weibull_shape: float = 1.0) -> PriorFit:
     tests, shape = checks.each("lots", lots, _tested_lot, _MOST_LOTS), lifetimes.checked_shape(weibull_shape)
     instead = "or state an MTBF range with GammaDirichlet.from_mtbf (mtbf_low and mtbf_high in a problem file)"
     if len(tests) < _FEWEST_LOTS:
-        raise InputError(f"{len(tests)} lots are too few to show how lots vary; give {_FEWEST_LOTS} or more, {instead}")
+        raise InputError(f"too few lots ({len(tests)}) to show how lots vary; give {_FEWEST_LOTS} or more, {instead}")
     if len({len(test.counts[0]) for test in tests}) > 1:
         raise InputError("lots must all have the same causes")
     evidence = _stacked([evidence_of_test(test, shape) for test in tests])

@@ -59,6 +59,7 @@ def estimates_section(problem: Problem, decision: Decision) -> Section:
     header = ("", "Estimate", "Standard error", f"{percent(posterior.confidence)} credible interval")
     note = f"Estimates are by maximum likelihood. Intervals also use the prior: equal tails, by {posterior.method}."
     units = f" Times are in {problem.time_unit}." if problem.time_unit else ""
+    units += f" Rates are per time to the power {problem.weibull_shape:g}." * (problem.weibull_shape != 1)
     none = " With no failure, the total rate is put at 1 / (time on test)." * (not any(decision.test.failures))
     return Section("What the counts say", [Grid(header, rows), note + units + none])
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from ..files.text import FilePath, check_writable, write_whole
+from ..files.text import HTML, FilePath, check_writable, write_whole
 from ..lots.decide import Decision
 from ..lots.decision_table import DecisionTable, decision_table
 from ..model import checks
@@ -38,7 +38,7 @@ def write_report(
     checks.instance("problem", problem, Problem, "a Problem")
     checks.instance("result", result, Evaluation | Decision, "the result of optimize, evaluate or decide")
     checks.instance("space", space, SearchSpace | None, "a SearchSpace")
-    check_writable(path)
+    check_writable(path, (), HTML)
     write_whole(path, page(problem, result, space))
 
 

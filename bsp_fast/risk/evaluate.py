@@ -45,7 +45,7 @@ def evaluate(
     """
     rule = checked_inputs(problem, plan, rule)
     plans = batch_of(plan, problem.weibull_shape)
-    method = chosen_method(problem, rule, method, is_even(plans.hazard[0]))
+    method = chosen_method(problem, rule, method, is_even(plans.hazard[0]), plan)
     with Threads(workers) as threads:
         result = evaluation(pricer_for(problem, rule, method, threads, rng, draws), plan, plans)
     issue(result.warnings)

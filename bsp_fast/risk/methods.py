@@ -5,6 +5,7 @@ from typing import Any
 from ..kernels.types import COUNT, RATE, SEQUENTIAL
 from ..model import checks
 from ..model.checks import InputError
+from ..model.plan import Plan
 from ..model.priors import MAX_DRAWS
 from ..model.problem import Problem
 from ..model.rules import Rule
@@ -21,12 +22,12 @@ from .threads import Threads
 METHODS = ("auto", "lattice", "enumerate", "asymptotic", "monte-carlo")
 
 
-def chosen_method(problem: Problem, rule: Rule, method: Any, even: bool) -> str:
+def chosen_method(problem: Problem, rule: Rule, method: Any, even: bool, plan: Plan | None = None) -> str:
     """The method to use. `even` says whether the intervals are equal in the time t^β."""
     checks.choice("method", method, METHODS)
     separable, shape = problem.prior._separable, problem.weibull_shape
     if rule._statistic == SEQUENTIAL:
-        require_sequential(problem, even)
+        require_sequential(problem, even, plan)
         if method not in ("auto", "lattice"):
             raise InputError(f"method={method!r} cannot serve SequentialRule; use method='lattice'")
     exact = "lattice" if even else "enumerate"
@@ -36,7 +37,7 @@ def chosen_method(problem: Problem, rule: Rule, method: Any, even: bool) -> str:
     if method in ("lattice", "enumerate") and not separable:
         raise InputError(f"method={method!r} cannot serve a SampledPrior; use method='monte-carlo'")
     if method == "lattice" and not even:
-        raise InputError(f"method='lattice' needs {even_spacing(shape)}; for other times use method='enumerate'")
+        raise InputError(f"method='lattice' needs {even_spacing(shape, plan)}; for other times use method='enumerate'")
     return best if method == "auto" else method
 
 

@@ -43,7 +43,7 @@ def oc_curve(
         return np.full(given.shape, float(problem._prior_loss <= problem.costs.reject))
     plans = batch_of(plan, problem.weibull_shape)
     even = is_even(plans.hazard[0])
-    chosen_method(problem, rule, "auto", even)
+    chosen_method(problem, rule, "auto", even, plan)
     if rule._statistic == POSTERIOR and not problem.prior._separable:
         _, evidence, ways = listed(problem, plan)
         accepted = accepts(problem, rule, evidence)

@@ -6,6 +6,7 @@ from ..kernels.types import Floats, Ints, Plans
 from ..model import lifetimes
 from ..model.checks import InputError
 from ..model.plan import Plan, common_step
+from ..model.values import figure
 
 
 def widths_of(times: Floats) -> Floats:
@@ -37,11 +38,15 @@ def evened(plan: Plan, shape: float) -> Plan:
     return Plan(plan.n, tuple(even * (plan.times[-1] / even[-1]))) if near else plan
 
 
-def even_spacing(shape: float) -> str:
-    """What `is_even` asks for, in words."""
-    if shape == 1:
-        return "equal intervals"
-    return f"inspections evenly spaced in t^{shape:g}, at times t × m^(1/{shape:g}) for m = 1 to k"
+def even_spacing(shape: float, plan: Plan | None) -> str:
+    """What `is_even` asks for, in words, with the nearest such times to the plan's."""
+    wanted = "equal intervals" if shape == 1 else f"inspections evenly spaced in t^{shape:g}"
+    if plan is None:
+        return wanted
+    if plan.k > 12:
+        return f"{wanted}, at the times {figure(plan.times[-1])} × (m/{plan.k})^(1/{shape:g}) for m = 1 to {plan.k}"
+    times = (plan.times[-1] * (m / plan.k) ** (1 / shape) for m in range(1, plan.k + 1))
+    return f"{wanted}, such as the times {','.join(figure(time, 14) for time in times)}"
 
 
 def batch_of(plan: Plan, shape: float) -> Plans:

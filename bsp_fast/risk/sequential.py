@@ -141,15 +141,17 @@ class SequentialPricer(Pricer):
         return np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates)])
 
 
-def require_sequential(problem: Problem, even: bool) -> None:
+def require_sequential(problem: Problem, even: bool, plan: Plan | None) -> None:
     if not problem.prior._separable:
         raise InputError("SequentialRule needs a GammaDirichlet or RateDirichlet prior; or use BayesRule")
     if not even:
-        raise InputError(f"SequentialRule needs {even_spacing(problem.weibull_shape)}; for other times use BayesRule")
+        raise InputError(
+            f"SequentialRule needs {even_spacing(problem.weibull_shape, plan)}; for other times use BayesRule"
+        )
 
 
 def policy_of(problem: Problem, plan: Plan) -> Policy:
     plans, pricer = batch_of(plan, problem.weibull_shape), SequentialPricer(problem, SequentialRule(), SERIAL)
-    require_sequential(problem, is_even(plans.hazard[0]))
+    require_sequential(problem, is_even(plans.hazard[0]), plan)
     pricer.check_size(plan.n, plan.k)
     return pricer.policy(plans)

@@ -238,7 +238,7 @@ class _Search:
         relax = ", ".join(f"{name} ({figure(getattr(self.space, name))})" for name in given)
         advice = "allow larger risks, or MTBFs further apart" + (f"; or relax {relax}" if given else "")
         if self.pricer.cut is not None:
-            advice += "; or let the search set the threshold, with a ReliabilityRule or CountRule that has none"
+            advice += "; or use a ReliabilityRule or CountRule, and let the search set its threshold"
         return f"no plan was found that meets both risk_limits: {advice}"
 
     def _result(self, ranked: list[Evaluation], bound: float, limits: tuple[str, ...], fixed: Any) -> Optimum:
