@@ -5,6 +5,7 @@ import math
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 import scipy.stats
@@ -25,6 +26,21 @@ def test_no_failures_and_all_failures_get_decisions():
     assert (none.action, none.total_rate) == ("accept", approx(1 / 3.6))
     assert (everything.action, everything.rates) == ("reject", (math.inf, 0))
     assert everything.to_dict()["total_rate"] is None
+
+
+def test_a_data_frame_is_read_by_its_column_names():
+    problem, frame = (
+        dataclasses.replace(EXAMPLE, causes=("surge", "wear")),
+        pd.DataFrame({"Wear": [0, 1], "surge": [2, 1]}),
+    )
+    assert bsp.decide(problem, PLAN, frame).test.counts == ((2, 0), (1, 1))
+    with pytest.raises(ValueError, match="columns"):
+        bsp.decide(problem, PLAN, frame.rename(columns={"Wear": "time"}))
+
+
+def test_one_cause_takes_flat_counts():
+    problem = problem_of(random_keys(0, 1))
+    assert bsp.decide(problem, PLAN, [0, 1, 2]) == bsp.decide(problem, PLAN, [[0], [1], [2]])
 
 
 def test_an_unfinished_test_continues():

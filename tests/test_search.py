@@ -118,6 +118,9 @@ def test_risk_limits_that_cannot_be_met():
     [
         (EXAMPLE, {}, ()),
         (EXAMPLE, {"max_n": 30, "max_k": 8, "max_duration": 5, "h_step": 0.01, "min_n": 1}, ()),
+        (EXAMPLE, {"min_n": 4, "max_n": 4, "max_k": 3}, ()),
+        (EXAMPLE, {"max_k": 2}, ("max_k",)),
+        (EXAMPLE, {"risk_limits": bsp.RiskLimits(1, 0.1, 0.15, 0.15)}, ()),
         (EXAMPLE, {"max_n": 2}, ("max_n",)),
         (EXAMPLE, {"max_n": 0}, ("max_n",)),
         (EXAMPLE, {"min_n": 12}, ("min_n",)),

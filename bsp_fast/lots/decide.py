@@ -126,7 +126,7 @@ def decide(
         If the counts contradict a constant failure rate, constant cause shares, or the prior.
     """
     rule, confidence = checked_inputs(problem, plan, rule), checks.fraction("confidence", confidence)
-    test, shape = life_test_of(plan, counts, unknown, removed), problem.weibull_shape
+    test, shape = life_test_of(problem, plan, counts, unknown, removed), problem.weibull_shape
     if test.counts and len(test.counts[0]) != problem._cause_count:
         raise InputError(f"counts has {len(test.counts[0])} columns, but the problem has {problem._cause_count} causes")
     if rule._statistic == SEQUENTIAL:
@@ -137,7 +137,9 @@ def decide(
         accept = problem._prior_loss <= problem.costs.reject
         action = ACTIONS[not accept] if finished else Action.CONTINUE
         nothing: Any = (None,) * 8
-        return Decision(action, plan, rule, test, problem._prior_loss, *nothing, (), problem, confidence)  # type: ignore[call-arg]
+        unwatched = ("no item was watched, so the decision rests on the prior alone",) * bool(finished and plan.n)
+        issue(unwatched)
+        return Decision(action, plan, rule, test, problem._prior_loss, *nothing, unwatched, problem, confidence)  # type: ignore[call-arg]
 
     found, total = posteriors(problem, evidence), float(total_rates(*evidence[:3])[0])
     if finished:

@@ -5,15 +5,28 @@ from typing import Any
 import numpy as np
 
 from ..kernels.types import Floats
-from ..model.checks import InputError
+from ..model import checks
+from ..model.checks import MAX_INSPECTIONS, InputError
 from ..model.life_test import LifeTest
 from ..model.plan import SAME_TIME, Plan
+from ..model.problem import Problem
 from ..risk.posterior import Evidence, by_width, log_fail
 from ..risk.schedules import hazard_widths
 
 
-def life_test_of(plan: Plan, counts: Any, unknown: Any = None, removed: Any = None) -> LifeTest:
+def life_test_of(problem: Problem, plan: Plan, counts: Any, unknown: Any, removed: Any) -> LifeTest:
+    """A data frame's columns are matched to the causes by name. With one cause, the counts may be a flat list."""
     if not isinstance(counts, LifeTest):
+        labels = list(getattr(counts, "columns", ()))
+        if problem.causes and any(isinstance(label, str) for label in labels):
+            by_name, names = (
+                {str(name).strip().casefold(): name for name in given} for given in (labels, problem.causes)
+            )
+            if by_name.keys() != names.keys() or len(labels) != len(names):
+                raise InputError(f"counts has the columns {checks.shown(labels)}, but the causes are {problem.causes}")
+            counts = counts[[by_name[name] for name in names]]
+        if problem._cause_count == 1:
+            counts = [[row] if np.isscalar(row) else row for row in checks.items("counts", counts, MAX_INSPECTIONS)]
         return LifeTest(plan, counts, unknown, removed)
     if unknown is not None or removed is not None:
         raise InputError("counts is a LifeTest, which has its own unknown and removed; do not give them twice")

@@ -128,6 +128,9 @@ class RateDirichlet(Prior):
 
     def __post_init__(self) -> None:
         distribution = self.rate_distribution
+        if hasattr(distribution, "freeze") and not distribution.numargs:  # such as a histogram
+            distribution = distribution.freeze()
+            self._set(rate_distribution=distribution)
         if not all(hasattr(distribution, name) for name in ("dist", "logpdf", "ppf")) or hasattr(
             distribution.dist, "pmf"
         ):

@@ -14,7 +14,7 @@ class Evaluation(Result):
     Attributes
     ----------
     plan, rule
-        The rule has its threshold filled in.
+        The rule has its threshold filled in. With no test it plays no part: the cheaper action is taken.
     method : str
         "lattice" and "enumerate" are exact; "asymptotic" and "monte-carlo" are not.
     risk : float

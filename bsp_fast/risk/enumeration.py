@@ -41,7 +41,11 @@ class EnumerationPricer(ExactPricer):
 
     def _refusal(self, n: int, k: int) -> str:
         shape = self.problem.weibull_shape
-        even = "equal intervals" if shape == 1 else f"inspections at t × m^(1/{shape:g}) for m = 1 to k"
+        even = (
+            "exactly equal intervals (give h and k)"
+            if shape == 1
+            else f"inspections at t × m^(1/{shape:g}) for m = 1 to k"
+        )
         return (
             f"it has {count_in_words(n, k * self.problem._cause_count)} outcomes. With these inspections it can price "
             f"n up to {self.largest_n(k, self.most_work):,}. Use {even} with method='lattice', which is exact, or "

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..kernels.types import RATE, Floats
+from ..kernels.types import RATE, SEQUENTIAL, Floats
 from .domain import H, K, N
 from .ledger import DECISION, FAILED, MISS, RISK, SAME_RISK, Ledger
 
@@ -31,7 +31,7 @@ class LocalSearch:
         pricer = ledger.pricer
         # Risk limits and a fixed threshold make the risk jump with h, and each (n, k) has its best h at a jump.
         jumps = pricer.limits or (pricer.rule._statistic == RATE and pricer.cut is not None)
-        self._effort = 6 if jumps and pricer.exact else 1
+        self._effort = 1 if not (jumps and pricer.exact) else 2 if pricer.rule._statistic == SEQUENTIAL else 6
         self.barrier = 1e9 * (untested + costs.inspection + costs.item * self.domain.max_n) + 1e-100
 
     @property
@@ -63,7 +63,7 @@ class LocalSearch:
     def _scatter(self) -> None:
         """Where the risk jumps, far-off basins may be better: descend from the best of a wide, seeded sample too."""
         best, rng = self.best(), np.random.default_rng(0)
-        count = int(np.clip(_FLOOD_WORK / 8 / self.ledger.work(best), 20, 3000))
+        count = int(np.clip(_FLOOD_WORK / 8 / self.ledger.work(best), 20, 500 * self._effort))
         n, k, duration = np.exp(rng.standard_normal((3, count)) * [[0.35], [0.9], [0.6 / self.domain.shape]])
         k = np.where(np.arange(count) % 4, k * best[K], 1)
         points = self._point(n * best[N], k, duration * self.domain.duration(best))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.types import POSTERIOR, SEQUENTIAL, Floats
-from ..model import checks, lifetimes
+from ..model import checks
 from ..model.checks import InputError, TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
@@ -18,8 +18,9 @@ from ..model.space import SearchSpace
 from ..model.values import figure
 from ..risk.evaluate import evaluation, issue
 from ..risk.methods import chosen_method, exact_pricer, pricer_for
+from ..risk.oc import oc_curve
 from ..risk.pricer import Pricer
-from ..risk.schedules import batch_of, hazard_widths, is_even
+from ..risk.schedules import hazard_widths, is_even
 from ..risk.threads import Threads
 from .branch import PROOF_MARGIN, lowest_risk
 from .domain import Domain, K
@@ -102,7 +103,7 @@ class _Search:
     def __init__(self, pricer: Pricer, space: SearchSpace, method: str, stages: Stages) -> None:
         self.pricer, self.problem, self.space, self.stages = pricer, pricer.problem, space, stages
         self.domain = Domain.of(self.problem, pricer.rule, space, pricer.method)
-        self.exact = pricer.exact
+        self.exact, self.method = pricer.exact, method
         self.sequential = pricer.rule._statistic == SEQUENTIAL
         self.by_spacing = self.exact and method == "auto"  # each plan gets the exact method that suits it
         self.no_test = evaluation(pricer, Plan(0))
@@ -111,6 +112,9 @@ class _Search:
     def run(self) -> Optimum:
         if self.domain.max_n == 0:
             return self._result(self._ranked([]), math.inf, ("max_n",), None)
+        unlimited = self._without_risk_limits() if self.space.risk_limits else None
+        if unlimited and all(self._meets_limits(found) for found in (unlimited, unlimited.best_fixed) if found):
+            return dataclasses.replace(unlimited, runners_up=tuple(filter(self._meets_limits, unlimited.runners_up)))
         blind = self.pricer.rule._statistic not in (POSTERIOR, SEQUENTIAL)
         floors = Floors(self.problem, blind, self.no_test.risk)
         fixed = self._best_fixed(floors) if self.sequential else None
@@ -122,7 +126,7 @@ class _Search:
         self.stages.begin(70)
         search.flood()
         self.stages.begin(80)
-        bound = self._bound(search.ledger, floors)
+        bound = max(self._bound(search.ledger, floors), unlimited.lower_bound if unlimited else 0.0)
         self.stages.begin(85)
         plans = self._finalists(search)
         cut_short = False
@@ -135,6 +139,12 @@ class _Search:
         ranked = self._ranked(plans)
         limits = limits_reached(search, self.space, ranked[0])
         return self._result(ranked, bound, limits + ("work",) * (cut_short and "work" not in limits), fixed)
+
+    def _without_risk_limits(self) -> Optimum:
+        """If this meets them it is the answer, found without the jumps that they put in the risk."""
+        self.stages.begin(5)
+        pricer, space = self.pricer.with_rule(self.pricer.rule), dataclasses.replace(self.space, risk_limits=None)
+        return _Search(pricer, space, self.method, self.stages.nested()).run()
 
     def _local_search(self, pricer: Pricer, floors: Floors, most_work: float) -> LocalSearch:
         pricer.check_size(self.domain.min_n, 1)
@@ -162,7 +172,7 @@ class _Search:
                 f"use max_n={most}, or BayesRule"
             )
         try:
-            best = _Search(pricer, space, "lattice", Stages(lambda *_: self.stages.tick())).run()
+            best = _Search(pricer, space, "lattice", self.stages.nested()).run()
         except _NoPlanError:
             return None
         return Evaluation(**_fields(best))
@@ -213,7 +223,7 @@ class _Search:
                 if by_size:
                     continue
                 raise
-            if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and self._meets_limits(pricer, found):
+            if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and self._meets_limits(found):
                 by_size[plan.n, plan.k] = found
         least = min((found.risk for found in by_size.values()), default=math.inf) * (1 + SAME_RISK)
         ranked = sorted(by_size.values(), key=lambda found: (max(found.risk, least), found.plan.n, found.plan.k))
@@ -223,14 +233,13 @@ class _Search:
             raise _NoPlanError(self._no_plan())
         return ranked
 
-    def _meets_limits(self, pricer: Pricer, found: Evaluation) -> bool:
+    def _meets_limits(self, found: Evaluation) -> bool:
         """Checked on the very plan and rule that are returned."""
-        limits, shape = self.space.risk_limits, self.problem.weibull_shape
-        if not limits:
-            return True
-        rates = np.array([lifetimes.rate_of(mtbf, shape) for mtbf in (limits.good_mtbf, limits.bad_mtbf)])
-        settled, plans = pricer.with_rule(found.rule), batch_of(found.plan, shape)
-        good, bad = settled.acceptance(plans, rates, self.problem._mean_shares, pricer.threads)[0]
+        limits = self.space.risk_limits
+        if not limits or not found.plan.n:
+            return not limits
+        lives = limits.good_mtbf, limits.bad_mtbf
+        good, bad = oc_curve(self.problem, found.plan, lives, rule=found.rule, workers=1)
         return bool(1 - good <= limits.producer_risk and bad <= limits.consumer_risk)
 
     def _no_plan(self) -> str:

@@ -63,6 +63,10 @@ class Stages:
         self._done, self._end = max(self._done, min(self._end, end)), max(self._end, end)
         self.tick()
 
+    def nested(self) -> "Stages":
+        """For a whole search inside one stage of this one."""
+        return Stages(lambda *_: self.tick())
+
     def tick(self) -> None:
         self._done += (self._end - self._done) / 15
         self._report(int(self._done), 100)
