@@ -18,9 +18,9 @@ def pytest_addoption(parser):
 def timed(benchmark):
     """Times `work` after one call to warm it. The target is a multiple of the time of the row labelled `per`."""
 
-    def run(label, work, target=None, per="Y", rounds=5, warm=True, **extra):
+    def run(label, work, target=None, per="Y", rounds=5, warm=True, calls=1, **extra):
         benchmark.extra_info.update(label=label, target=target, per=per, **extra)
-        result = benchmark.pedantic(work, rounds=rounds, warmup_rounds=warm)
+        result = benchmark.pedantic(work, rounds=rounds, warmup_rounds=warm, iterations=calls)
         _RUN[label] = benchmark.stats.stats.min, benchmark.extra_info
         return result
 
@@ -28,8 +28,8 @@ def timed(benchmark):
 
 
 def _ratio(value, per):
-    unit = "Y" if per == "Y" else f"× {per}"
-    return f"Y/{1 / value:.4g}" if per == "Y" and value < 1 else f"{value:.3g} {unit}"
+    unit = "Y" if per == "Y" else "× the row above"
+    return f"Y/{float(f'{1 / value:.3g}'):g}" if per == "Y" and value < 1 else f"{value:.3g} {unit}"
 
 
 def _measured(run, label):

@@ -53,11 +53,8 @@ def test_yardstick(timed):
 
 
 def test_small_plan(timed):
-    work = evaluation(13, 0.102, 5)
-    risks = timed(
-        "evaluate n = 13, k = 5, 1000 times", lambda: [work().risk for _ in range(1000)], 1000 / 2500, rounds=9
-    )
-    assert risks[-1] == approx(35.817505)
+    found = timed("evaluate n = 13, k = 5", evaluation(13, 0.102, 5), 1 / 2500, rounds=9, calls=1000)
+    assert found.risk == approx(35.817505)
 
 
 @pytest.mark.parametrize(("n", "target", "most"), [(1000, 1 / 10, 50), (10_000, 10, 200)])
@@ -132,7 +129,8 @@ def test_large_search(timed, case, target, rule):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_threads(timed, workers):
     work = partial(bsp.optimize, problem_of(reference("large_searches")[2]["problem"]), workers=workers)
-    row = ("one thread", work) if workers == 1 else ("n near 670 on two threads", work, 1 / 1.7, "one thread")
+    alone = "optimize, n near 670, one thread"
+    row = (alone, work) if workers == 1 else ("the same, two threads", work, 1 / 1.7, alone)
     assert timed(*row, rounds=2, warm=False).plan.k == 20
 
 

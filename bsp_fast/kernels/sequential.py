@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import helper, kernel
-from .types import Floats, Ints
+from .types import Floats, Ints, int64
 
 STOP_ACCEPT, STOP_REJECT, GO_ON = range(3)
 
@@ -36,22 +36,48 @@ def _level_offsets(first: Ints, n: int, m: int, offsets: Ints) -> None:
 @helper
 def _average_last_cause(tree: SplitTree, d: int, stride: int, start: int, above: Floats, below: Floats) -> None:
     """From values by split of d + 1 failures to their means by split of d, for j from `start` on."""
+    causes = tree.child.shape[1]
     for split in range(tree.first[d], tree.first[d + 1]):
         target = below[(split - tree.first[d]) * stride + start :]
-        for j in range(stride - start):
-            target[j] = 0.0
-        for cause in range(tree.child.shape[1]):
-            source = above[(tree.child[split, cause] - tree.first[d + 1]) * stride + start :]
-            chance = tree.chance[split, cause]
-            for j in range(stride - start):
-                target[j] += chance * source[j]
+        for cause in range(0, causes, 2):  # two at a time halves the traffic to memory
+            other = min(cause + 1, causes - 1)
+            one = above[(tree.child[split, cause] - tree.first[d + 1]) * stride + start :]
+            two = above[(tree.child[split, other] - tree.first[d + 1]) * stride + start :]
+            a, b = tree.chance[split, cause], tree.chance[split, other] if other > cause else 0.0
+            if cause:
+                for j in range(stride - start):
+                    target[j] += a * one[j] + b * two[j]
+            else:
+                for j in range(stride - start):
+                    target[j] = a * one[j] + b * two[j]
+
+
+@helper
+def _rows_going_on(actions: NDArray[np.int8], offsets: Ints, n: int) -> tuple[int, int]:
+    """The fewest and the most failures with which the policy ever goes on."""
+    fewest, most = n + 1, -1
+    for d in range(n + 1):
+        going = False
+        for action in actions[offsets[d] : offsets[d + 1]]:
+            going |= action == GO_ON
+        if going:
+            fewest, most = min(fewest, d), d
+    return fewest, most
 
 
 @helper
 def _expect(
-    tree: SplitTree, evidence: Floats, n: int, m: int, per_failure: float, offsets: Ints, values: Floats, work: Floats
+    tree: SplitTree,
+    evidence: Floats,
+    n: int,
+    m: int,
+    rows: tuple[int, int],
+    per_failure: float,
+    offsets: Ints,
+    values: Floats,
+    work: Floats,
 ) -> None:
-    """Set level m to the expected value of level m + 1, plus `per_failure` for each new failure.
+    """Set level m to the expected value of level m + 1, plus `per_failure` for each new failure, for d in `rows`.
 
     x new failures have chance C(n − d, x) evidence(d + x, s + n − d − x) / evidence(d, s). Their causes are averaged
     out one failure at a time, so each step serves every x.
@@ -59,15 +85,15 @@ def _expect(
     now, later, chance = values[m % 2], values[(m + 1) % 2], work[2]
     for at in range(offsets[0, n + 1]):
         now[at] = 0.0
-    for target in range(n + 1):
+    for target in range(rows[0], n + 1):
         stride, averaged, log_choose = target * m + 1, later[offsets[1, target] :], 0.0
-        for d in range(target, -1, -1):
+        for d in range(target, rows[0] - 1, -1):
             x = target - d
             if x:
                 _average_last_cause(tree, d, stride, x * m, averaged, work[x % 2])
                 averaged = work[x % 2]
                 log_choose += math.log((n - d) / x)
-            if d and not m:
+            if d > rows[1]:
                 continue
             size, s = d * (m - 1) + 1, (n - d) * m
             for j in range(size):
@@ -104,7 +130,8 @@ def induction_step(
     _level_offsets(tree.first, n, m, offsets[0])
     _level_offsets(tree.first, n, m + 1, offsets[1])
     if not last:
-        _expect(tree, table[0], n, m, per_failure, offsets, values, work)
+        rows = (int64(0), n * min(m, 1)) if choose or not m else _rows_going_on(actions, offsets[0], n)
+        _expect(tree, table[0], n, m, rows, per_failure, offsets, values, work)
     if m == 0:
         now[0] += per_step
         return

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.posterior import lattice_means
 from ..kernels.sequential import SplitTree, induction_step
-from ..kernels.types import ACCEPTED_LOSS, COLUMNS, CUT, EXCESS, P_ACCEPT, P_REJECT, Floats, Ints, Plans
+from ..kernels.types import ACCEPTED_LOSS, COLUMNS, CUT, EXCESS, Floats, Ints, Plans
 from ..model.checks import InputError
 from ..model.plan import Plan
 from ..model.problem import Problem, share_factors
@@ -62,16 +62,13 @@ class Policy:
 
     def means(self, threads: Threads) -> list[float]:
         """P(accept), P(reject), E[loss; accept], and the expected failures, duration and inspections."""
-        nothing = [0.0] * 4
-        wanted: list[tuple[list[float], Any]] = [
-            ([1, 0, 0, 0], 0),
-            ([0, 0, 1, 0], 0),
-            ([self.problem._terms.constant, 1, 0, 0], 0),
-            ([0, 0, 0, 1], 0),
-            (nothing, self.clock),
-            (nothing, 1),
-        ]
-        return threads.map(lambda payoff: self._induce(*payoff), wanted)
+        nothing, costs, steady = [0.0] * 4, self.problem.costs, is_even(self.clock)
+        wanted: list[tuple[list[float], Any]] = [([0, 0, 1, 0], 0), ([0, 0, 0, 1], 0), (nothing, 1)]
+        wanted += [] if steady else [(nothing, self.clock)]
+        reject, failures, inspections, *timed = threads.map(lambda payoff: self._induce(*payoff), wanted)
+        duration = inspections * float(self.clock[0]) if steady else timed[0]
+        loss = self.cost - costs._of_test(0, failures, duration, inspections) - costs.reject * reject
+        return [1 - reject, reject, loss if reject < 1 - 1e-13 else 0.0, failures, duration, inspections]
 
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
@@ -93,7 +90,7 @@ class SequentialPricer(Pricer):
     _tree: SplitTree | None = None
 
     def for_search(self) -> Self:
-        """The whole cost of running and deciding is entered as the loss, which takes one pass and not seven."""
+        """The whole cost of running and deciding is entered as the loss, which takes one pass and not four."""
         other = copy.copy(self)
         other._itemised = False
         return other
@@ -126,7 +123,6 @@ class SequentialPricer(Pricer):
             policy = self.policy(take(plans, np.array([index])))
             if self._itemised:
                 row[:CUT] = policy.means(threads)
-                row[:ACCEPTED_LOSS] /= row[P_ACCEPT] + row[P_REJECT]
             else:
                 row[ACCEPTED_LOSS] = policy.cost
             if self.limits:

@@ -43,20 +43,23 @@ class Floors:
             self._by_n[rung] = max(self._after_lifetimes(rung), self.perfect) if rung <= _MOST_ITEMS else self.perfect
         return np.array([self._by_n[rung] for rung in rungs])
 
-    def of_risk(self, min_n: int, max_n: int) -> float:
+    def of_risk(self, min_n: int, max_n: int, best: float) -> float:
         """A floor on the whole risk: the items, one inspection, and the decision. The lowest range of n is halved."""
         costs = self._problem.costs
 
         def entry(low: int, high: int) -> tuple[float, int, int]:
             return low * (costs.item - costs.salvage) + costs.inspection + self.at(np.array([high]))[0], low, high
 
+        room = best - self.perfect - costs.inspection
+        if max_n * (costs.item - costs.salvage) > room:  # more items alone would cost more than the `best` risk
+            max_n = max(int(room / max(costs.item - costs.salvage, 1e-300)) if room > 0 else 0, min_n)
         ranges = [entry(min_n, max_n)]
         while ranges[0][2] > ranges[0][1] * 1.2:
             _, low, high = heapq.heappop(ranges)
             middle = int(math.sqrt(low * high))
             heapq.heappush(ranges, entry(low, middle))
             heapq.heappush(ranges, entry(middle + 1, high))
-        return float(ranges[0][0])
+        return min(float(ranges[0][0]), best)
 
     def _after_lifetimes(self, n: int) -> float:
         """The Bayes rule's cost given n whole lifetimes, whose sum S is Gamma(n, ν); 0 if it cannot be resolved."""

@@ -151,7 +151,7 @@ class LocalSearch:
             return
         stride, n_stride = start[H] * wiggle / domain.shape, max(round(start[N] * wiggle), 1)
         stride = max(round(stride / domain.h_step), 1) * domain.h_step if domain.h_step else stride
-        count = min(500 * self._effort, _FLOOD_WORK / float(ledger.work(start)))
+        count = min(min(180 + 20 * start[N], 500) * self._effort, _FLOOD_WORK / float(ledger.work(start)))
         if ledger.pricer.cut is None and start[N] > 30:  # finding each plan's best cut doubles its cost
             count /= 2
         end, last, record = len(ledger) + count, len(ledger) + 5 * count, ledger.best_risk

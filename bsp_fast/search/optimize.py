@@ -187,7 +187,7 @@ class _Search:
             even = lowest_risk(ledger, floors, untested)
         if self.space.spacing == "equal" and even >= min(ledger.best_risk, untested) * (1 - 2 * PROOF_MARGIN):
             return even
-        return max(even * (self.space.spacing == "equal"), floors.of_risk(domain.min_n, domain.max_n))
+        return max(even * (self.space.spacing == "equal"), floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk))
 
     def _finalists(self, search: LocalSearch) -> list[Plan]:
         """The best plans of different sizes. A test that never changes the decision is no rival to no test."""
