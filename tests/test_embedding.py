@@ -85,6 +85,18 @@ def test_ctrl_c_stops_a_search_within_a_second(tmp_path, call):
     assert run(tmp_path, program).stdout == "True\n"
 
 
+def test_every_cached_kernel_runs_in_a_fresh_process(tmp_path):
+    """The first run fills the cache if need be; the second only loads from it."""
+    program = """
+        equal, unequal, rate = bsp.Plan.equal(5, 0.2, 2), bsp.Plan(5, [0.2, 0.5]), bsp.ReliabilityRule(0.1)
+        for plan, rule in (equal, None), (equal, rate), (equal, bsp.SequentialRule()), (unequal, None), (unequal, rate):
+            print(bsp.evaluate(EXAMPLE, plan, rule=rule).risk, bsp.oc_curve(EXAMPLE, plan, 0.4, rule=rule))
+        print(bsp.evaluate(EXAMPLE, plan, rule=rate, method="asymptotic").risk)
+        print(bsp.decide(EXAMPLE, plan, [[1, 0], [0, 1]]))
+    """
+    assert run(tmp_path, program).stdout == run(tmp_path, program).stdout
+
+
 def test_no_writable_cache_folder(tmp_path):
     """Files stand where the folders would go, which stops even the superuser."""
     shutil.copytree(PACKAGE, tmp_path / "bsp_fast", ignore=shutil.ignore_patterns("__pycache__"))
@@ -99,7 +111,7 @@ def test_no_writable_cache_folder(tmp_path):
 def test_nothing_is_printed_and_no_global_state_changes(tmp_path):
     program = """
         import gc, logging, os, random, signal, sys, threading, warnings
-        import numba, numpy as np, scipy.optimize, scipy.special, scipy.stats
+        import numba, numpy as np
 
         def state():
             return (
@@ -111,13 +123,13 @@ def test_nothing_is_printed_and_no_global_state_changes(tmp_path):
 
         before = state()
         import bsp_fast as bsp
-        from tests.cases import EXAMPLE
 
+        EXAMPLE = bsp.read_problem(os.path.join(bsp.__path__[0], "examples", "warranty.toml")).problem
         plan = bsp.optimize(EXAMPLE).plan
-        bsp.evaluate(EXAMPLE, bsp.Plan.equal(800, 0.1, 9), workers=2)
+        bsp.evaluate(EXAMPLE, bsp.Plan.equal(800, 1000, 9), workers=2)
         bsp.evaluate(EXAMPLE, plan, method="monte-carlo")
         bsp.decide(EXAMPLE, plan, bsp.simulate(EXAMPLE, plan, rng=0).counts[0]).to_dict()
-        bsp.sweep(EXAMPLE, {"costs.reject": [30, 40]})
+        bsp.sweep(EXAMPLE, {"costs.reject": [5e4, 6e4]})
         assert state() == before
         assert not {"typer", "rich", "matplotlib", "pandas", "distributed", "bsp_fast.cli"} & set(sys.modules)
     """

@@ -1,4 +1,4 @@
-"""Commands for lots that have been tested."""
+"""Commands for lots that have been tested. They import the count reader themselves, so that others start sooner."""
 
 import dataclasses
 from pathlib import Path
@@ -6,12 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..files.counts import read_counts, read_lots
 from ..files.problem_file import read_problem
 from ..kernels.types import SEQUENTIAL
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
-from ..report import lot_text
 from ..report.blocks import Section
 from ..report.terminal import show
 from ..risk.schedules import evened
@@ -32,6 +30,9 @@ def decide(
     as_json: options.Json = False,
 ) -> None:
     """Accept or reject a lot from its counts. For an unfinished test, give the whole plan with --k or --times."""
+    from ..files.counts import read_counts
+    from ..report import lot_text
+
     stated = options.load(path, report, counts, max_failures=max_failures)
     read = read_counts(counts, stated.problem, n=n, h=h, k=k, times=options.times_of(times), sheet=sheet)
     problem, test, notes = dataclasses.replace(stated.problem, causes=read.causes), read.test, read.notes
@@ -68,6 +69,9 @@ def fit_prior(
     as_json: options.Json = False,
 ) -> None:
     """Fit a prior to past lots. It is printed as the table of a problem file."""
+    from ..files.counts import read_lots
+    from ..report import lot_text
+
     problem = read_problem(problem_path).problem if problem_path else None
     lots = read_lots(counts, problem, n=n, h=h, times=options.times_of(times), sheet=sheet)
     show([lot_text.lots_section(lots)], stderr=True)

@@ -13,6 +13,7 @@ from ..files.numbers import refuse_split_number
 from ..files.text import CSV, write_whole
 from ..model import checks
 from ..model.checks import InputError
+from ..model.imports import optional_module
 from ..report.blocks import Grid, Section
 from ..search.progress import reporter
 from ..search.sweep import SweepJob
@@ -86,7 +87,7 @@ def _value(text: str) -> Any:
 
 
 def _client(address: str) -> Any:
-    distributed = checks.optional_module("distributed", "dask")
+    distributed = optional_module("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

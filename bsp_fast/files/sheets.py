@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ..model import checks
 from ..model.checks import InputError, TooLargeError
+from ..model.imports import optional_module
 from .text import FilePath, decoded, read_bytes
 
 _MOST_BYTES, _MOST_UNPACKED = 10_000_000, 40_000_000
@@ -100,7 +101,7 @@ def _trimmed(cell: str) -> str:
 
 
 def _workbook(data: bytes, wanted: str | None) -> list[Sheet]:
-    openpyxl = checks.optional_module("openpyxl", "excel")
+    openpyxl = optional_module("openpyxl", "excel")
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MOST_UNPACKED:
             raise TooLargeError(f"unpacks to more than {_MOST_UNPACKED // 10**6} MB; save the counts alone, as CSV")

@@ -17,6 +17,26 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no
 _SOURCE_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
+def _load_without_compiler(compiled: Any) -> None:
+    """Before it reads the cache, Numba imports its whole compiler: a third of a short run, and 40 MB.
+
+    Cached code needs only the memory runtime, and a miss still loads the rest. This reaches into Numba, so versions
+    that it was not tried with keep the usual way.
+    """
+    if not numba.__version__.startswith("0.68."):
+        return
+    from numba.core.runtime import rtsys
+
+    cache = compiled._cache
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk if any cache folder is writable."""
     function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
@@ -24,6 +44,8 @@ def kernel(function: F) -> F:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         compiled = numba.njit(**_OPTIONS)(function)
+    else:
+        _load_without_compiler(compiled)
 
     def call(*arguments: Any) -> Any:
         try:

@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels.types import Floats, Ints
 from ..model import checks, lifetimes
 from ..model.checks import InputError
+from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.priors import GammaDirichlet
 from ..model.quadrature import Reach, gamma_rule
@@ -65,8 +66,6 @@ def fit_prior(lots: Any, *, weibull_shape: float = 1.0) -> PriorFit:
     weibull_shape : float
         As in the `Problem` that will use the prior.
     """
-    from scipy.special import gammaincinv
-
     tests, shape = checks.each("lots", lots, _tested_lot, _MOST_LOTS), lifetimes.checked_shape(weibull_shape)
     instead = "or state an MTBF range with GammaDirichlet.from_mtbf (mtbf_low and mtbf_high in a problem file)"
     if len(tests) < _FEWEST_LOTS:
@@ -81,7 +80,7 @@ def fit_prior(lots: Any, *, weibull_shape: float = 1.0) -> PriorFit:
     gamma_shape, rate, rate_notes = _fit_rate(evidence)
     weights, share_notes = _fit_shares(evidence.causes)
     few = [f"{len(tests)} lots are few: the spread between lots is only roughly known"] * (len(tests) < _FEW_LOTS)
-    low, high = lifetimes.mtbf_of(gammaincinv(gamma_shape, [0.95, 0.05]) / rate, shape).tolist()
+    low, high = lifetimes.mtbf_of(scipy("special").gammaincinv(gamma_shape, [0.95, 0.05]) / rate, shape).tolist()
     warnings = (*few, *rate_notes, *share_notes)
     issue(warnings)
     return PriorFit(GammaDirichlet(gamma_shape, rate, tuple(weights)), len(tests), failures, (low, high), warnings)
@@ -112,9 +111,6 @@ def _stacked(rows: list[Evidence]) -> Evidence:
 
 
 def _fit_rate(evidence: Evidence) -> tuple[float, float, list[str]]:
-    from scipy.optimize import minimize
-    from scipy.special import logsumexp
-
     failures = evidence.totals.sum(axis=1)
     reach = Reach(int(failures.max()), float(evidence.exposure.max()), 30.0, width=float(evidence.widths.min()))
     pooled = total_rates(evidence.widths, evidence.totals.sum(axis=0)[None], evidence.exposure.sum()[None])
@@ -122,11 +118,11 @@ def _fit_rate(evidence: Evidence) -> tuple[float, float, list[str]]:
     def misfit(logs: Floats) -> float:
         shape, mean = np.exp(logs)
         rates, log_weights = gamma_rule(shape, shape / (mean * pooled[0]), reach)
-        return -float(logsumexp(log_weights + log_likelihood(evidence, rates), axis=1).sum())
+        return -float(scipy("special").logsumexp(log_weights + log_likelihood(evidence, rates), axis=1).sum())
 
     bounds = [(math.log(_LEAST_WEIGHT), math.log(failures.sum())), (-12, 12)]
     options = {"xatol": 1e-6, "fatol": 1e-9, "initial_simplex": [[0.5, 0], [-0.5, 0], [0.5, 0.5]]}
-    best = minimize(misfit, [0.5, 0], method="Nelder-Mead", bounds=bounds, options=options)
+    best = scipy("optimize").minimize(misfit, [0.5, 0], method="Nelder-Mead", bounds=bounds, options=options)
     shape, mean = np.exp(best.x).tolist()
     notes = []
     if -best.fun - log_likelihood(evidence, pooled).sum() < _ALIKE:
@@ -141,16 +137,13 @@ def _fit_rate(evidence: Evidence) -> tuple[float, float, list[str]]:
 
 def _fit_shares(causes: Ints) -> tuple[list[float], list[str]]:
     """Dirichlet-multinomial weights."""
-    from scipy.optimize import minimize
-    from scipy.special import gammaln, xlogy
-
     totals, seen = causes.sum(axis=0), causes.any(axis=0)
     notes = [f"cause {j + 1} was never seen, so its weight is a guess" for j in np.flatnonzero(~seen)]
     weights = totals.astype(float)
     if len(totals) == 1:
         return [1.0], []
     if seen.sum() > 1:
-        counts = causes[:, seen]
+        counts, gammaln = causes[:, seen], scipy("special").gammaln
 
         def misfit(logs: Floats) -> float:
             a = np.exp(logs)
@@ -159,8 +152,8 @@ def _fit_shares(causes: Ints) -> tuple[list[float], list[str]]:
 
         bounds = [(math.log(_LEAST_WEIGHT), math.log(total)) for total in totals[seen]]
         start = np.clip(np.log(2 * totals[seen] / totals.sum()), *np.transpose(bounds))
-        best = minimize(misfit, start, bounds=bounds, jac="3-point", options={"ftol": 1e-13})
+        best = scipy("optimize").minimize(misfit, start, bounds=bounds, jac="3-point", options={"ftol": 1e-13})
         weights[seen] = np.exp(best.x)
-        if -best.fun - xlogy(totals, totals / totals.sum()).sum() < _ALIKE:
+        if -best.fun - scipy("special").xlogy(totals, totals / totals.sum()).sum() < _ALIKE:
             notes.append("the lots are too alike to show any spread in cause shares, so cause_weights may be too large")
     return np.where(seen, weights, min(0.5, max(weights.sum(), 1) / (totals.sum() + 1))).tolist(), notes

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels.types import Floats
 from ..model import lifetimes
+from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
 from ..risk.posterior import Evidence, total_rates
@@ -43,9 +44,7 @@ def check_model(problem: Problem, test: LifeTest, evidence: Evidence, rate: floa
 
 
 def _chi_square_tail(statistic: float, freedom: int) -> float:
-    from scipy.special import chdtrc
-
-    return float(chdtrc(freedom, max(statistic, 0.0))) if freedom > 0 else 1.0
+    return float(scipy("special").chdtrc(freedom, max(statistic, 0.0))) if freedom > 0 else 1.0
 
 
 def _chance(value: float) -> str:
@@ -69,8 +68,6 @@ def _groups(expected: Floats) -> Floats:
 
 def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
     """The Weibull shape of greatest likelihood, if one is in range, and its gain in log likelihood over `assumed`."""
-    from scipy.optimize import minimize_scalar
-
     times, failures = np.array(test.times) / test.times[-1], np.array([test.failures])
     leaving = np.array([(test.times[-1], test.survivors), *test.removed])
 
@@ -82,7 +79,7 @@ def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
         return -float(log_likelihood(evidence, total_rates(*evidence[:3]))[0, 0])
 
     ends = math.log(lifetimes.LOWEST_SHAPE), math.log(lifetimes.HIGHEST_SHAPE)
-    best = minimize_scalar(misfit, bounds=ends, method="bounded", options={"xatol": 1e-7})
+    best = scipy("optimize").minimize_scalar(misfit, bounds=ends, method="bounded", options={"xatol": 1e-7})
     inside = best.fun < min(map(misfit, ends)) - 1e-6
     return math.exp(best.x) if inside else None, misfit(math.log(assumed)) - best.fun
 
@@ -117,15 +114,13 @@ def _share_warnings(counts: Floats) -> list[str]:
 
 def _prior_warnings(problem: Problem, evidence: Evidence, rate: float) -> list[str]:
     """The prior's chance of an estimate as far out as this one, through the signed root of the likelihood ratio."""
-    from scipy.special import ndtr
-
     nodes, failures, warnings = problem._nodes(1000, 0.0, 25.0), evidence.totals.sum(), []
     weights, fits = np.exp(nodes.log_weight), log_likelihood(evidence, nodes.rate)[0]
     if failures == 0 or rate == math.inf:  # the most extreme outcome, whose chance is its likelihood
         chance, more = float(weights @ np.exp(fits)), failures > 0
     else:
         drop = np.maximum(log_likelihood(evidence, np.array([rate]))[0, 0] - fits, 0)
-        above = float(weights @ ndtr(np.sign(nodes.rate - rate) * np.sqrt(2 * drop)))
+        above = float(weights @ scipy("special").ndtr(np.sign(nodes.rate - rate) * np.sqrt(2 * drop)))
         chance, more = min(above, 1 - above), above < 0.5
     if 2 * chance < _LEVEL:
         warnings.append(
@@ -143,12 +138,13 @@ def _prior_warnings(problem: Problem, evidence: Evidence, rate: float) -> list[s
 
 def _share_tail(problem: Problem, cause: int, count: int, total: int) -> float:
     """The prior's chance of this many failures from the cause, or of a number further out on the same side."""
-    from scipy.special import bdtr, bdtrc, betaln
-
     if not problem.prior._separable:
         shares = np.minimum(problem.prior._lots[1][:, cause], 1)  # type: ignore[attr-defined]
-        return min(float(bdtr(count, total, shares).mean()), float(bdtrc(count - 1, total, shares).mean()))
+        return min(
+            float(scipy("special").bdtr(count, total, shares).mean()),
+            float(scipy("special").bdtrc(count - 1, total, shares).mean()),
+        )
     a, b, x = problem._terms.weights[cause], np.delete(problem._terms.weights, cause).sum(), np.arange(total + 1)
-    logs = betaln(x + a, total - x + b) - betaln(x + 1, total - x + 1)
+    logs = scipy("special").betaln(x + a, total - x + b) - scipy("special").betaln(x + 1, total - x + 1)
     law = np.exp(logs - logs.max())
     return float(min(law[: count + 1].sum(), law[count:].sum()) / law.sum())

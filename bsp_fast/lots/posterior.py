@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.types import Floats
 from ..model import lifetimes
+from ..model.imports import scipy
 from ..model.problem import DEPTH, Problem
 from ..model.values import Result, figure
 from ..risk.posterior import Evidence, draw_log_likelihoods
@@ -86,13 +87,11 @@ def posterior_of(problem: Problem, evidence: Evidence | None, confidence: float)
     tails, mean = np.array([1 - confidence, 1 + confidence]) / 2, float(weights @ rates)
     low, median, high = quantiles(rates, weights, [tails[0], 0.5, tails[1]]).tolist()
     if problem.prior._separable:
-        from scipy.special import betaincinv
-
         counts = problem._terms.weights + (0 if evidence is None else evidence.causes[0])
         pairs = [(count, float(np.delete(counts, j).sum())) for j, count in enumerate(counts)]
         share_means = counts / counts.sum()
         rate_means = mean * share_means
-        share_ends: list[Any] = [betaincinv(a, b, tails) if b else [1, 1] for a, b in pairs]
+        share_ends: list[Any] = [scipy("special").betaincinv(a, b, tails) if b else [1, 1] for a, b in pairs]
         rate_ends: list[Any] = [_product_quantiles(rates, weights, a, b, tails) if b else [low, high] for a, b in pairs]
     else:
         shares = problem.prior._lots[1].T  # type: ignore[attr-defined]
@@ -117,16 +116,18 @@ def posterior_of(problem: Problem, evidence: Evidence | None, confidence: float)
 
 def _product_quantiles(rates: Floats, weights: Floats, a: float, b: float, levels: Floats) -> list[float]:
     """Quantiles of the total rate times an independent Beta(a, b) share."""
-    from scipy.optimize import brentq
-    from scipy.special import betainc
-
     rates, weights = rates[weights > 1e-14], weights[weights > 1e-14]
     starts = np.arange(0, len(rates), len(rates) // _GROUPS + 1)
     masses = np.add.reduceat(weights, starts)
     log_rates = np.add.reduceat(weights * np.log(rates), starts) / masses
 
     def excess(log_rate: float, level: float) -> float:
-        return float(masses @ betainc(a, b, np.exp(np.minimum(log_rate - log_rates, 0))) / masses.sum() - level)
+        return float(
+            masses @ scipy("special").betainc(a, b, np.exp(np.minimum(log_rate - log_rates, 0))) / masses.sum() - level
+        )
 
     ends = log_rates[0] - 400, log_rates[-1]
-    return [math.exp(brentq(excess, *ends, args=(level,))) if excess(ends[0], level) < 0 else 0.0 for level in levels]
+    return [
+        math.exp(scipy("optimize").brentq(excess, *ends, args=(level,))) if excess(ends[0], level) < 0 else 0.0
+        for level in levels
+    ]

@@ -1,11 +1,9 @@
 """Validation of single arguments. Every error names the argument and shows the value."""
 
 import difflib
-import importlib
 import reprlib
 from collections.abc import Iterable, Mapping, Set
 from numbers import Real
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -121,14 +119,3 @@ def generator(rng: Any) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise InputError(f"rng must be a seed of 0 or more or a NumPy Generator, not {shown(rng)}") from error
-
-
-def optional_module(name: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra installs it."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        package = name.partition(".")[0]
-        raise ImportError(
-            f"this needs {package}: run `pip install {package}`, or install bsp_fast with its [{extra}] extra"
-        ) from error

@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels.types import Floats
 from . import checks, lifetimes
 from .checks import MAX_CAUSES, InputError, TooLargeError
+from .imports import scipy
 from .quadrature import PanelRule, Reach, gamma_rule
 from .values import ArrayValue, Value, figure, plain
 
@@ -85,23 +86,20 @@ class GammaDirichlet(Prior):
 
     @classmethod
     def _from_range(cls, mtbf: MtbfRange, cause_weights: Any, weibull_shape: float) -> "GammaDirichlet":
-        from scipy.optimize import brentq
-        from scipy.special import gammainccinv, gammaincinv
-
-        tail = (1 - mtbf.confidence) / 2
+        special, tail = scipy("special"), (1 - mtbf.confidence) / 2
         slowest, fastest = (lifetimes.rate_of(life, weibull_shape) for life in (mtbf.high, mtbf.low))
 
         def excess_spread(log_shape: float) -> float:
             shape = math.exp(log_shape)
-            lower = max(gammaincinv(shape, tail), 1e-300)
-            return math.log(max(gammainccinv(shape, tail), 1e-300) / lower) - math.log(fastest / slowest)
+            lower = max(special.gammaincinv(shape, tail), 1e-300)
+            return math.log(max(special.gammainccinv(shape, tail), 1e-300) / lower) - math.log(fastest / slowest)
 
         ends = math.log(0.05), math.log(cls._SHAPES[1])
         if not excess_spread(ends[0]) > 0 > excess_spread(ends[1]):
             size = "narrow" if excess_spread(ends[0]) > 0 else "wide"
             raise InputError(f"the MTBF range from low to high is too {size} for a gamma prior at this confidence")
-        shape = math.exp(brentq(excess_spread, *ends, xtol=1e-14))
-        prior = cls(shape, float(gammainccinv(shape, tail)) / fastest, cause_weights)
+        shape = math.exp(scipy("optimize").brentq(excess_spread, *ends, xtol=1e-14))
+        prior = cls(shape, float(special.gammainccinv(shape, tail)) / fastest, cause_weights)
         prior._set(_mtbf=mtbf)
         return prior
 
@@ -231,10 +229,8 @@ class SampledPrior(Prior, ArrayValue):
 
 
 def lognormal_prior(median: float, sigma: float, cause_weights: Any) -> RateDirichlet:
-    from scipy.stats import lognorm
-
     median, sigma = checks.positive("lognormal_median", median), checks.positive("lognormal_sigma", sigma)
-    prior = RateDirichlet(lognorm(sigma, scale=median), cause_weights)
+    prior = RateDirichlet(scipy("stats").lognorm(sigma, scale=median), cause_weights)
     prior._set(_lognormal=(median, sigma))
     return prior
 

@@ -12,6 +12,7 @@ from ..lots.evidence import evidence_of_test
 from ..lots.posterior import quantiles, rate_weights
 from ..model import checks, lifetimes
 from ..model.checks import InputError, TooLargeError
+from ..model.imports import optional_module
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Optimum
@@ -125,7 +126,7 @@ def draw_regions(table: DecisionTable, inspection: int, ax: Any) -> Any:
             corners = np.stack(
                 [d[:, None] + [-0.5, 0.5, 0.5, -0.5], np.column_stack([low - pad] * 2 + [high + pad] * 2)], -1
             )
-            collection = checks.optional_module("matplotlib.collections", "plot").PolyCollection
+            collection = optional_module("matplotlib.collections", "plot").PolyCollection
             ax.add_collection(collection(corners, facecolors=colour, edgecolors="face", linewidths=0.2, label=name))
     ax.autoscale_view()
     ax.locator_params(integer=True)
@@ -179,7 +180,7 @@ def _require_test(plan: Plan) -> None:
 
 
 def _axes(ax: Any) -> Any:
-    return checks.optional_module("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    return optional_module("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
 
 
 def _in_units(problem: Problem, label: str) -> str:
@@ -193,7 +194,7 @@ def _labelled(ax: Any, x: str, y: str) -> Any:
 
 
 def _plain_ticks(ax: Any) -> Any:
-    ticker, (low, high) = checks.optional_module("matplotlib.ticker", "plot"), ax.get_xlim()
+    ticker, (low, high) = optional_module("matplotlib.ticker", "plot"), ax.get_xlim()
     if high < 300 * low:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 50 * low else (1, 3)))
         ax.xaxis.set_major_formatter("{x:g}")

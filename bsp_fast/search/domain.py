@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels.types import SEQUENTIAL, Flags, Floats, Plans
 from ..model.checks import InputError
+from ..model.imports import scipy
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem
 from ..model.rules import Rule
@@ -102,10 +103,10 @@ class Domain:
 
 def _fewest_items(limits: RiskLimits, shape: float, max_n: int) -> int:
     """No test of fewer items meets the limits: the most powerful one watches them all fail, and adds their lives."""
-    from scipy.special import gammainc, gammainccinv
-
     n = np.arange(1, max_n + 1)
-    rejected = gammainc(n, gammainccinv(n, limits.consumer_risk) * (limits.bad_mtbf / limits.good_mtbf) ** shape)
+    rejected = scipy("special").gammainc(
+        n, scipy("special").gammainccinv(n, limits.consumer_risk) * (limits.bad_mtbf / limits.good_mtbf) ** shape
+    )
     enough = n[rejected <= limits.producer_risk * (1 + 1e-9)]
     if not len(enough):
         raise InputError(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..model import checks
+from ..model.imports import optional_module
 from ..model.results import Optimum
 from ..model.values import Value, aligned, figure, plain, printable
 
@@ -73,7 +73,7 @@ class Sweep(Value, Sequence[Any]):
 
     def to_frame(self) -> Any:
         """A row a case, as a pandas DataFrame."""
-        return checks.optional_module("pandas", "pandas").DataFrame(self._records())
+        return optional_module("pandas", "pandas").DataFrame(self._records())
 
     def _records(self) -> list[dict[str, Any]]:
         cases = zip(self.parameters, self.results, strict=True)
