@@ -26,7 +26,7 @@ from ..model.space import MAX_PRICED_ITEMS, RiskLimits
 from .schedules import take
 from .threads import SERIAL, Threads
 
-_CHUNK_WORK = 1.5e6  # work is estimated in nanoseconds of one core; a smaller chunk is not worth a thread
+_CHUNK_WORK = 4e6  # work is estimated in nanoseconds of one core; a smaller chunk is not worth a thread
 _LONGEST_CHUNK = 8e7  # a longer one delays Ctrl-C
 
 
@@ -104,6 +104,8 @@ class Pricer:
         if len(plans.n) == 1:
             return self._price_chunk(plans, self.threads)
         work, table = self.work(plans.n, plans.k), np.empty((len(plans.n), COLUMNS))
+        if work.sum() < 2 * _CHUNK_WORK:
+            return self._price_chunk(plans, SERIAL)
         divided = (work > _LONGEST_CHUNK) & self.divisible
         for plan in np.flatnonzero(divided):
             table[plan] = self._price_chunk(take(plans, np.array([plan])), self.threads)
@@ -143,7 +145,7 @@ def _exposure(plans: Plans) -> Floats:
 def _chunks(order: Ints, work: Floats) -> list[Ints]:
     """Runs of about equal work. Plans of like exposure stay together, and so share a short quadrature rule."""
     done = np.cumsum(work[order])
-    count = max(min(int(done[-1] / _CHUNK_WORK), 16), int(done[-1] / _LONGEST_CHUNK))
+    count = max(min(int(done[-1] / _CHUNK_WORK), 128), int(done[-1] / _LONGEST_CHUNK))
     count = max(count - count % 2, 1)
     ends = np.searchsorted(done - work[order] / 2, done[-1] * np.arange(1, count) / count)
     return [chunk for chunk in np.split(order, ends) if len(chunk)]

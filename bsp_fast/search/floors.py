@@ -54,7 +54,7 @@ class Floors:
         if max_n * (costs.item - costs.salvage) > room:  # more items alone would cost more than the `best` risk
             max_n = max(int(room / max(costs.item - costs.salvage, 1e-300)) if room > 0 else 0, min_n)
         ranges = [entry(min_n, max_n)]
-        while ranges[0][2] > ranges[0][1] * 1.2:
+        while ranges[0][2] > ranges[0][1] * 1.3:
             _, low, high = heapq.heappop(ranges)
             middle = int(math.sqrt(low * high))
             heapq.heappush(ranges, entry(low, middle))
@@ -73,8 +73,8 @@ class Floors:
         log_s, step = np.linspace(
             math.log(n / high) - spread - 20 / n, math.log(n / low) + math.log1p(spread + 20 / n), _POINTS, retstep=True
         )
-        scaled = log_s[:, None] + np.log(nodes.rate)
-        joint = np.exp(np.maximum(nodes.log_weight + n * scaled - np.exp(scaled) - math.lgamma(n), -300))
+        by_node = nodes.log_weight + n * np.log(nodes.rate) - math.lgamma(n)
+        joint = np.exp(np.maximum(by_node + n * log_s[:, None] - np.outer(np.exp(log_s), nodes.rate), -300))
         mass, t1, t2 = joint.sum(axis=1), np.einsum("ij,j", joint, nodes.f1), np.einsum("ij,j", joint, nodes.f2)
         weights, error = mass * step, abs(mass.sum() * step - 1)
         if error > 1e-7:

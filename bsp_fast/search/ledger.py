@@ -1,5 +1,6 @@
 """The prices met during one search, so that no plan is priced twice."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -21,7 +22,7 @@ class Ledger:
         self.pricer, self.domain, self.most_work, self.tick = pricer, domain, most_work, tick
         self.spent = 0.0
         self.best_risk = math.inf  # among the points that are in the domain and meet the risk limits
-        self._rows: dict[tuple[float, ...], tuple[float, ...]] = {}
+        self._rows: dict[tuple[float, ...], list[float]] = {}
         self._inside: list[Floats] = []
 
     def __len__(self) -> int:
@@ -34,12 +35,13 @@ class Ledger:
         keys = list(map(tuple, points.reshape(-1, 3).tolist()))
         new = [key for key in dict.fromkeys(keys) if key not in self._rows]
         if new:
-            self._rows.update(zip(new, map(tuple, self._price(np.array(new)).tolist()), strict=True))
+            self._rows.update(zip(new, self._price(np.array(new)).tolist(), strict=True))
             self.tick()
-        return np.array([self._rows[key] for key in keys], float).reshape(*points.shape[:-1], 4)
+        values = itertools.chain.from_iterable(map(self._rows.__getitem__, keys))
+        return np.fromiter(values, float, 4 * len(keys)).reshape(*points.shape[:-1], 4)
 
     def _price(self, points: Floats) -> Floats:
-        work, rows = self.work(points), np.tile(_UNPRICED, (len(points), 1))
+        work, rows = self.work(points), np.full((len(points), 4), _UNPRICED)
         priced = work <= self.most_work
         if priced.any():
             table = self.pricer.price(self.domain.batch(points[priced]))

@@ -193,7 +193,7 @@ class LocalSearch:
     def _zoomed(self) -> Floats:
         """Shrink a bracket around each promising minimum in h, for as long as it might yet be the best."""
         domain, ledger = self.domain, self.ledger
-        count = int(np.clip(2e8 * self._effort**2 / ledger.work(self.best()), 6, 16 * self._effort))
+        count = int(np.clip(2e8 * self._effort**2 / ledger.work(self.best()), 6, 12 * self._effort))
         leaders = distinct_sizes(ledger.minima(self.penalty)[0])[: count // 4 * ledger.pricer.exact]
         scan = np.repeat(
             leaders[:, None], min(2 * count, 32), axis=1
