@@ -107,7 +107,9 @@ def test_sequential_plan(timed):
     ],
 )
 def test_example_search(timed, label, options, target, risk):
-    assert timed(f"optimize Example 1, {label}", partial(bsp.optimize, EXAMPLE, **options), target).risk <= risk
+    assert (
+        timed(f"optimize Example 1, {label}", partial(bsp.optimize, EXAMPLE, **options), target, rounds=9).risk <= risk
+    )
 
 
 @pytest.mark.parametrize("rule", [None, RELIABILITY])
@@ -131,7 +133,7 @@ def test_threads(timed, workers):
     work = partial(bsp.optimize, problem_of(reference("large_searches")[2]["problem"]), workers=workers)
     alone = "optimize, n near 670, one thread"
     row = (alone, work) if workers == 1 else ("the same, two threads", work, 1 / 1.7, alone)
-    assert timed(*row, rounds=2, warm=False).plan.k == 20
+    assert timed(*row, rounds=5, warm=False).plan.k == 20
 
 
 def test_import_numba(timed):

@@ -68,7 +68,7 @@ def test_optimum_is_met_and_proved(case, kind):
 def test_large_search(case):
     best = bsp.optimize(problem_of(case["problem"]))
     assert best.lower_bound <= best.risk <= case["best_known"]["risk"] + 0.005
-    assert best.limits_reached == ()
+    assert (best.limits_reached, len(best.runners_up)) == ((), 5)
 
 
 def test_example_with_continuous_h():

@@ -201,8 +201,9 @@ class LocalSearch:
         scan[..., H] *= np.exp(np.outer(self.wiggle(leaders) / domain.shape, np.linspace(-2.5, 2.5, scan.shape[1])))
         ledger.rows(domain.snap(scan))
         (soft, soft_gaps), (hard, hard_gaps) = ledger.minima(self.penalty), ledger.minima(self.barrier)
-        points, first = np.unique(np.concatenate([soft[:count], hard[:6]]), axis=0, return_index=True)
-        reach = np.minimum(np.append(soft_gaps[:count], hard_gaps[:6])[first], 2 * self.wiggle(points) / domain.shape)
+        rivals = distinct_sizes(np.column_stack([hard, hard_gaps]))[:6]  # the runners-up come from these
+        points, first = np.unique(np.concatenate([soft[:count], rivals[:, :3]]), axis=0, return_index=True)
+        reach = np.minimum(np.append(soft_gaps[:count], rivals[:, 3])[first], 2 * self.wiggle(points) / domain.shape)
         if ledger.work(self.best()) > _DEAR_PLAN:  # only the best is worth the time
             reach *= (points == self.best()).all(axis=1)
         going, offsets = np.arange(len(points)), np.array([0, -1, 1, -2, 2]) / 3
