@@ -287,6 +287,15 @@ def test_mistakes_in_a_problem_file(lot, old, new, message):
         bsp.read_problem(lot)
 
 
+def test_files_stored_with_release_0_1_still_open():
+    """Never edit the files in tests/stored: they stand for those that users have kept."""
+    stored = Path(__file__).with_name("stored")
+    stated = bsp.read_problem(stored / "0.1-warranty.toml")
+    test = bsp.read_counts(stored / "0.1-counts.csv", stated.problem, n=34).test
+    assert stated.space == bsp.SearchSpace(max_n=60, max_duration=2016, h_step=168)
+    assert bsp.decide(stated.problem, test.plan, test).posterior_loss == approx(51199.7, abs=0.05)
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")

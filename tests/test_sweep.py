@@ -56,6 +56,12 @@ def test_values_change_together_and_in_the_form_they_were_stated():
     assert found == bsp.optimize(wanted, rule=bsp.CountRule(1), space=bsp.SearchSpace(max_n=3))
 
 
+def test_a_sequential_sweep_over_the_weibull_shape():
+    space, rule = bsp.SearchSpace(max_n=5, max_k=3), bsp.SequentialRule()
+    found = bsp.sweep(EXAMPLE, {"weibull_shape": [2]}, rule=rule, space=space)[0]
+    assert found == bsp.optimize(dataclasses.replace(EXAMPLE, weibull_shape=2), rule=rule, space=space)
+
+
 def test_tables(local):
     rows = list(csv.DictReader(local.to_csv().splitlines()))
     assert (
