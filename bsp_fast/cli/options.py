@@ -6,11 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..files.errors import within
 from ..files.numbers import refuse_split_number
 from ..files.problem_file import ProblemFile, read_problem
 from ..files.text import HTML, check_writable
-from ..model.checks import InputError, shown
+from ..model.checks import InputError, shown, within
 from ..model.rules import CountRule
 
 ProblemPath = Annotated[Path, typer.Argument(metavar="LOT.toml", help="The problem file.")]

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..model import checks
-from ..model.checks import InputError
-from .errors import within
+from ..model.checks import InputError, within
 from .numbers import Numbers, is_number
 from .sheets import Row
 from .vocabulary import CUMULATIVE, FAILED, SURVIVED, YES_NO, cause_in, key_of, words_of
@@ -34,10 +33,8 @@ class Table:
         return f"row {row.number}, column {checks.shown(self.names[column])}"
 
     def time(self, row: Row, column: int) -> float:
-        try:
+        with within(self.place(row, column)):
             return self.numbers.value(row.cells[column] or "(blank)")
-        except InputError as error:
-            raise InputError(f"{self.place(row, column)}: {error}") from None
 
     def count(self, row: Row, column: int) -> int:
         with within(self.place(row, column)):

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.checks import InputError, within
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
 from .causes import CauseColumns, cause_columns
-from .errors import within
 from .grouping import Grouping, pooled
 from .records import Lot, Records, records_of
 from .sheets import read_sheets

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.checks import InputError, within
 from ..model.losses import QuadraticLoss, WarrantyLoss
-from ..model.priors import GammaDirichlet, lognormal_prior
+from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, lognormal_prior
 from ..model.problem import Costs, Problem
 from ..model.rules import BayesRule, CountRule, ReliabilityRule, Rule, SequentialRule
 from ..model.space import RiskLimits, SearchSpace
 from ..model.values import Value
-from .errors import within
 from .text import FilePath, decoded, read_bytes
 
 _MOST_BYTES = 1_000_000
@@ -59,8 +58,8 @@ def _bayes_or_sequential(sequential: Any = False) -> Rule:
 _FORMS = {
     "prior": (
         _Form(GammaDirichlet, ("shape", "rate", "cause_weights")),
-        _Form(_mtbf_prior, ("mtbf_low", "mtbf_high", "confidence", "cause_weights")),
-        _Form(lognormal_prior, ("lognormal_median", "lognormal_sigma", "cause_weights")),
+        _Form(_mtbf_prior, (*MTBF_KEYS, "cause_weights")),
+        _Form(lognormal_prior, (*LOGNORMAL_KEYS, "cause_weights")),
     ),
     "loss": (
         _Form(QuadraticLoss, ("constant", "linear", "quadratic")),

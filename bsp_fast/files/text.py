@@ -68,12 +68,12 @@ def check_writable(path: FilePath, inputs: Iterable[FilePath] = (), suffixes: tu
         raise InputError(f"cannot write {path}: it exists, and does not end in {suffixes[0]}")
 
 
-def write_whole(path: FilePath, text: str, encoding: str = "utf-8") -> None:
+def write_whole(path: FilePath, text: str) -> None:
     check_writable(path)
     target = Path(path).resolve()
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with open(draft, "x", encoding=encoding, errors="backslashreplace", newline="") as file:
+        with open(draft, "x", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())

@@ -134,7 +134,7 @@ def decide(
     rule, finished = settled(problem, plan, rule), len(test.counts) == plan.k or test.survivors == 0
     evidence = evidence_of_test(test, shape) if test.counts else None
     if evidence is None or not (evidence.exposure[0] or evidence.totals.any()):
-        accept = problem._prior_loss <= problem.costs.reject
+        accept = problem._accepted_untested
         action = ACTIONS[not accept] if finished else Action.CONTINUE
         nothing: Any = (None,) * 8
         unwatched = ("no item was watched, so the decision rests on the prior alone",) * bool(finished and plan.n)

@@ -117,8 +117,9 @@ class _Tabulator:
         n, k, widths, cases = self.n, self.k, self.widths, []
         self._check(float(count_within(n, k)) * max(float(count_within(n, self.causes - 1)), k))
         everything = vectors_within(n, k)
+        failures = everything.sum(axis=1)
         for d in range(n + 1):
-            totals, splits = everything[everything.sum(axis=1) == d], splits_of(d, self.causes)
+            totals, splits = everything[failures == d], splits_of(d, self.causes)
             tiled = np.tile(totals, (len(splits), 1))
             evidence = Evidence(widths, tiled, exposure_of(n, widths, tiled), np.repeat(splits, len(totals), axis=0))
             cases.append((splits, n - np.cumsum(totals, axis=1), self._actions(evidence).reshape(len(splits), -1)))

@@ -88,10 +88,8 @@ def fit_prior(lots: Any, *, weibull_shape: float = 1.0) -> PriorFit:
 
 def _tested_lot(name: str, lot: Any) -> LifeTest:
     if isinstance(lot, tuple | list) and len(lot) == 2:
-        try:
+        with checks.within(name):
             lot = LifeTest(*lot)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from error
     checks.instance(name, lot, LifeTest, "a LifeTest or a (plan, counts) pair")
     if not lot.counts:
         raise InputError(f"{name} has no counts")

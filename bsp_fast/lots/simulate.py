@@ -83,7 +83,7 @@ def simulate(
     rates = totals[:, None] * shares
     counts = _tested(plan, rates, problem.weibull_shape, rng)
     if plan.n == 0:
-        inspections, accepted = np.zeros(lots, int), np.full(lots, problem._prior_loss <= problem.costs.reject)
+        inspections, accepted = np.zeros(lots, int), np.full(lots, problem._accepted_untested)
     elif policy:
         inspections, accepted = _stopped_early(policy, counts)
     else:

@@ -1,12 +1,15 @@
 """Validation of single arguments. Every error names the argument and shows the value."""
 
+import contextlib
 import difflib
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from .values import printable
 
 MAX_CAUSES = 20
 MAX_INSPECTIONS = 1_000
@@ -24,6 +27,15 @@ class TooLargeError(InputError):
 
 class ModelWarning(UserWarning):
     """The answer stands, but the data or the draws give reason to doubt it."""
+
+
+@contextlib.contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the place, such as a file or a row, before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{printable(str(place))}: {error}") from None
 
 
 def shown(value: object) -> str:

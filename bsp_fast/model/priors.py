@@ -15,6 +15,8 @@ from .quadrature import PanelRule, Reach, gamma_rule
 from .values import ArrayValue, Value, figure, plain
 
 MAX_DRAWS = 2_000_000
+MTBF_KEYS = ("mtbf_low", "mtbf_high", "confidence")  # as a problem file states these two priors
+LOGNORMAL_KEYS = ("lognormal_median", "lognormal_sigma")
 
 
 class Prior(Value):

@@ -149,6 +149,14 @@ class Problem(Value):
             raise InputError("the prior and the loss give costs too large to compute with; choose other units")
         return max(loss, 0.0)
 
+    @property
+    def _accepted_untested(self) -> bool:
+        return self._prior_loss <= self.costs.reject
+
+    @property
+    def _untested_risk(self) -> float:
+        return min(self._prior_loss, self.costs.reject)
+
     @cached_property
     def _depth(self) -> float:
         """DEPTH, deepened where one action costs so much more than the other that rarer outcomes matter."""

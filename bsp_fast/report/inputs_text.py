@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..model.priors import GammaDirichlet, SampledPrior
+from ..model.priors import MTBF_KEYS, GammaDirichlet, SampledPrior
 from ..model.problem import Problem
 from ..model.space import SearchSpace
 from ..model.values import figure
@@ -13,7 +13,7 @@ def inputs_section(problem: Problem, space: SearchSpace | None) -> Section:
     prior = problem.prior
     belief = {"draws": repr(prior)} if isinstance(prior, SampledPrior) else prior.to_dict()
     if isinstance(prior, GammaDirichlet) and prior._mtbf:
-        belief = dict(zip(("mtbf_low", "mtbf_high", "confidence"), prior._mtbf, strict=True)) | belief
+        belief = dict(zip(MTBF_KEYS, prior._mtbf, strict=True)) | belief
     labels = {"causes": problem.causes, "time_unit": problem.time_unit, "weibull_shape": problem.weibull_shape}
     tables = {"prior": belief, "loss": problem.loss.to_dict(), "costs": problem.costs.to_dict()}
     return Section("Inputs", [Grid((), _flat(labels | tables | {"search": space and space.to_dict()}))])

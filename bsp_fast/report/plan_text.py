@@ -63,7 +63,7 @@ def _when(problem: Problem, plan: Plan) -> str:
 
 def cost_section(problem: Problem, result: Evaluation) -> Section:
     error = "" if result.standard_error is None else f" ± {figure(result.standard_error, 2)} (standard error)"
-    untested = result.no_test_risk if isinstance(result, Optimum) else min(problem._prior_loss, problem.costs.reject)
+    untested = problem._untested_risk
     rows: list[tuple[str, ...]] = [
         ("Items, less salvage", figure(result.item_cost)),
         ("Test time", figure(result.time_cost)),

@@ -38,9 +38,10 @@ _CURVE_WORK = 1e10  # a curve of large plans gets fewer points
 def oc_curve(problem: Problem, plan: Plan, *, rule: Rule | None = None, mtbf: Any = None, ax: Any = None) -> Any:
     """The chance of accepting a lot against its true MTBF; by default over the MTBFs that the prior finds likely."""
     checked_inputs(problem, plan, rule)
-    lives = np.geomspace(*_likely_lives(problem, None, 0.005), 60 if plan.n < 500 else 30) if mtbf is None else mtbf
-    chances, ax = oc.oc_curve(problem, plan, lives, rule=rule), _axes(ax)
-    ax.plot(lives, chances, color=_BLUE)
+    if mtbf is None:
+        mtbf = np.geomspace(*_likely_lives(problem, *rate_weights(problem, None), 0.005), 60 if plan.n < 500 else 30)
+    chances, ax = oc.oc_curve(problem, plan, mtbf, rule=rule), _axes(ax)
+    ax.plot(mtbf, chances, color=_BLUE)
     ax.set(xscale="log", ylim=(-0.02, 1.02))
     return _labelled(_plain_ticks(ax), _in_units(problem, "True MTBF"), "Chance of acceptance")
 
@@ -95,7 +96,7 @@ def _risk_curve(
         risk, ax = evaluation(pricer, plan).risk, _axes(ax)
     ax.plot(values, risks, color=_BLUE, label="estimated" if method == "monte-carlo" else None)
     ax.plot(own, risk, "o", color="black", label="this plan")
-    untested = min(problem._prior_loss, problem.costs.reject)
+    untested = problem._untested_risk
     if untested < 2 * max([risk, *risks]) - risk:
         ax.axhline(untested, color=_GREY, linestyle="--", label="no test")
     ax.legend()
@@ -146,8 +147,8 @@ def prior_and_posterior(problem: Problem, decision: Decision, *, ax: Any = None)
         ("prior", None, {"color": _GREY, "linestyle": "--"}),
         ("posterior", evidence, {"color": _BLUE}),
     ):
-        edges = np.geomspace(*_likely_lives(problem, seen, 0.001), 120 if problem.prior._separable else 25)
         rates, weights = rate_weights(problem, seen)
+        edges = np.geomspace(*_likely_lives(problem, rates, weights, 0.001), 120 if problem.prior._separable else 25)
         bounds = [lifetimes.rate_of(life, problem.weibull_shape) for life in edges]
         longer = np.interp(bounds, rates, np.cumsum(weights) - weights / 2)
         ax.plot(np.sqrt(edges[1:] * edges[:-1]), -np.diff(longer) / np.diff(np.log(edges)), label=name, **style)
@@ -202,8 +203,8 @@ def _plain_ticks(ax: Any) -> Any:
     return ax
 
 
-def _likely_lives(problem: Problem, evidence: Any, tail: float) -> tuple[float, float]:
-    high, low = lifetimes.mtbf_of(quantiles(*rate_weights(problem, evidence), [tail, 1 - tail]), problem.weibull_shape)
+def _likely_lives(problem: Problem, rates: Any, weights: Any, tail: float) -> tuple[float, float]:
+    high, low = lifetimes.mtbf_of(quantiles(rates, weights, [tail, 1 - tail]), problem.weibull_shape)
     if not 1e-90 < low < 1e90:
         raise TooLargeError("the prior's MTBFs are out of range for a plot")
     return low / 1.05, min(high * 1.05, low * 1e6)

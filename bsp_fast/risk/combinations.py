@@ -48,6 +48,24 @@ def log_ways(counts: Ints, total: Any) -> Floats:
     return np.asarray(table[total] - table[counts].sum(axis=-1) - table[total - counts.sum(axis=-1)])
 
 
+def log_share_means(weights: Floats, splits: Ints) -> Floats:
+    """log E[Π p_j^(split_j)] for each row, with p ~ Dirichlet(weights): the chance of one ordering of the split."""
+
+    def log_rising(weight: float, counts: Ints) -> Floats:
+        return np.asarray(np.append(0, np.cumsum(np.log(weight + np.arange(counts.max()))))[counts])
+
+    return np.asarray(sum(map(log_rising, weights, splits.T)) - log_rising(weights.sum(), splits.sum(axis=1)))
+
+
+def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """One index for each distinct row, and for each row the position of its twin among those."""
+    order = np.lexsort(rows.T)
+    new = np.append(True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1))
+    same = np.empty(len(rows), np.int64)
+    same[order] = np.cumsum(new) - 1
+    return order[new], same
+
+
 def rank_of(splits: Ints) -> Ints:
     """Each row's position in `splits_of(its own sum, cells)`."""
     left = splits.sum(axis=1)

@@ -97,7 +97,7 @@ def _best_rule(pricer: Pricer, plans: Plans) -> tuple[Rule, tuple[float, float] 
 
 def _untested(pricer: Pricer) -> Evaluation:
     problem, error, notes = pricer.problem, None, pricer.warnings[:0]
-    accept = problem._prior_loss <= problem.costs.reject
+    accept = problem._accepted_untested
     if not problem.prior._separable:
         losses = problem._mean_loss(problem._nodes(0, 0.0, 0.0))
         error, notes = accept * float(losses.std(ddof=1)) / math.sqrt(len(losses)), few_draws_warning(len(losses))

@@ -40,7 +40,7 @@ def oc_curve(
     rates = np.array([lifetimes.rate_of(life, problem.weibull_shape) for life in lives])
     true_shares = problem._mean_shares if shares is None else _checked_shares(shares, problem._cause_count)
     if plan.n == 0 or not lives:
-        return np.full(given.shape, float(problem._prior_loss <= problem.costs.reject))
+        return np.full(given.shape, float(problem._accepted_untested))
     plans = batch_of(plan, problem.weibull_shape)
     even = is_even(plans.hazard[0])
     chosen_method(problem, rule, "auto", even, plan)

@@ -9,6 +9,7 @@ from ..kernels.posterior import mle_rates, posterior_means
 from ..kernels.types import COUNT, RATE, Floats, Ints, Nodes
 from ..model.problem import Problem, share_factors
 from ..model.rules import Rule
+from .combinations import distinct_rows, log_share_means
 
 FEW_DRAWS = 100  # a posterior that rests on fewer effective draws gets a warning
 _BLOCK = 2_000_000  # entries of an outcomes × draws table held at once
@@ -77,22 +78,15 @@ def loss_given(problem: Problem, m1: Floats, m2: Floats, causes: Ints) -> Floats
 def posteriors(problem: Problem, evidence: Evidence) -> Posteriors:
     rows = np.column_stack([by_width(evidence.widths, evidence.totals)[1], evidence.exposure])
     if not problem.prior._separable:
-        first, same = _distinct(np.column_stack([rows, evidence.causes]))
+        first, same = distinct_rows(np.column_stack([rows, evidence.causes]))
         distinct = evidence.rows(first)
         return Posteriors(*(column[same] for column in _from_draws(problem, distinct)))
-    first, same = _distinct(rows)
+    first, same = distinct_rows(rows)
     log_evidence, m1, m2 = rate_means(problem, evidence.widths, evidence.totals[first], evidence.exposure[first])[
         :, same
     ]
-    weights = problem._terms.weights
-    log_evidence += sum(map(_log_rising, weights, evidence.causes.T))
-    log_evidence -= _log_rising(weights.sum(), evidence.causes.sum(axis=1))
+    log_evidence += log_share_means(problem._terms.weights, evidence.causes)
     return Posteriors(loss_given(problem, m1, m2, evidence.causes), log_evidence, np.full(len(m1), math.inf))
-
-
-def _log_rising(weight: float, counts: Ints) -> Floats:
-    """log weight (weight + 1) ... (weight + count − 1), for each count."""
-    return np.asarray(np.append(0, np.cumsum(np.log(weight + np.arange(counts.max()))))[counts])
 
 
 def draw_log_likelihoods(evidence: Evidence, rates: Floats, shares: Floats) -> Floats:
@@ -114,15 +108,6 @@ def _from_draws(problem: Problem, evidence: Evidence) -> Posteriors:
         total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
         blocks.append([weights @ losses / total, peak + np.log(total / len(rates)), total**2 / squares])
     return Posteriors(*np.hstack(blocks))
-
-
-def _distinct(rows: Floats) -> tuple[Ints, Ints]:
-    """One index for each distinct row, and for each row the position of its twin among those."""
-    order = np.lexsort(rows.T)
-    new = np.append(True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1))
-    same = np.empty(len(rows), np.int64)
-    same[order] = np.cumsum(new) - 1
-    return order[new], same
 
 
 def total_rates(widths: Floats, totals: Ints, exposure: Floats) -> Floats:

@@ -103,10 +103,10 @@ class Pricer:
         """The table of prices. Small plans are grouped into chunks; a large one is itself divided."""
         if len(plans.n) == 1:
             return self._price_chunk(plans, self.threads)
-        work, table = self.work(plans.n, plans.k), np.empty((len(plans.n), COLUMNS))
+        work = self.work(plans.n, plans.k)
         if work.sum() < 2 * _CHUNK_WORK:
             return self._price_chunk(plans, SERIAL)
-        divided = (work > _LONGEST_CHUNK) & self.divisible
+        table, divided = np.empty((len(plans.n), COLUMNS)), (work > _LONGEST_CHUNK) & self.divisible
         for plan in np.flatnonzero(divided):
             table[plan] = self._price_chunk(take(plans, np.array([plan])), self.threads)
         small = np.flatnonzero(~divided)

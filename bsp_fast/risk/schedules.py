@@ -50,7 +50,7 @@ def even_spacing(shape: float, plan: Plan | None) -> str:
 
 
 def batch_of(plan: Plan, shape: float) -> Plans:
-    hazard = np.array([[plan.h] * plan.k]) if shape == 1 and plan.h else hazard_widths(plan, shape)[None]
+    hazard = hazard_widths(plan, shape)[None]
     clock = hazard if shape == 1 else widths_of(np.array([plan.times], float))
     return Plans(np.array([plan.n]), np.array([plan.k]), clock, hazard)
 

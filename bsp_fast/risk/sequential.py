@@ -22,7 +22,7 @@ from .threads import SERIAL, Threads
 _MOST_STATES = 4e7  # at one inspection
 
 
-def split_tree(problem: Problem, n: int) -> tuple[Ints, SplitTree]:
+def split_tree(problem: Problem, n: int) -> SplitTree:
     """Every split of up to n failures by rising total, and the links between them."""
     terms, causes = problem._terms, problem._cause_count
     splits = vectors_within(n, causes)
@@ -32,7 +32,7 @@ def split_tree(problem: Problem, n: int) -> tuple[Ints, SplitTree]:
     child = np.column_stack([after + rank_of(splits + more) for more in np.eye(causes, dtype=np.int64)])
     weights = terms.weights + splits
     chance = weights / weights.sum(axis=1, keepdims=True)
-    return splits, SplitTree(first, child, chance, *share_factors(terms.linear, terms.quadratic, weights))
+    return SplitTree(first, child, chance, *share_factors(terms.linear, terms.quadratic, weights))
 
 
 class Policy:
@@ -114,7 +114,7 @@ class SequentialPricer(Pricer):
     def policy(self, plans: Plans) -> Policy:
         tree = self._tree
         if tree is None or len(tree.first) < plans.n.item() + 2:
-            self._tree = tree = split_tree(self.problem, plans.n.item())[1]
+            self._tree = tree = split_tree(self.problem, plans.n.item())
         return Policy(self.problem, plans, tree)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Floats:

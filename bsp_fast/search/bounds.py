@@ -13,6 +13,7 @@ import numpy as np
 from ..kernels.running import price_table
 from ..kernels.types import BLIND, COUNT, CUT, FAILURES, POSTERIOR, SEQUENTIAL, SUMS, Floats
 from ..model.rules import Rule
+from ..risk.combinations import distinct_rows
 from ..risk.methods import exact_pricer
 from .domain import H, K, N
 from .floors import Floors, share_spread
@@ -65,11 +66,11 @@ class BoxBounds:
         """A floor for the plans with h outside `h_range`, given one for those inside."""
         domain, costs, (shortest, longest) = self.domain, self.problem.costs, self.domain.h_range
         rates, stakes = self.floors.nodes.rate, self._stakes[0]
-        start = domain.min_n * (costs.item - costs.salvage) + costs.inspection
+        start = costs._of_test(domain.min_n, 0, 0, 1)
         floor = math.inf
         if not domain.h_step:  # a test so short changes the decision only if an item fails
             exposure = domain.max_n * (shortest * domain.max_k**domain.power) ** domain.shape
-            untested = min(self.problem._prior_loss, costs.reject)
+            untested = self.problem._untested_risk
             floor = start + max(untested + float(stakes @ np.expm1(-rates * exposure)), self.floors.perfect)
         if domain.max_duration > longest:  # and one so long differs from the longest searched only if one survives
             doubt = 2 * float(stakes @ np.minimum(domain.max_n * np.exp(-rates * longest**domain.shape), 1))
@@ -98,9 +99,7 @@ class BoxBounds:
         affordable = (bounds < enough) & (self.ideal.work(high) <= self.most_work)
         affordable &= high[:, N] == low[:, N] if self.sequential else True
         slack[affordable, H] = bend[affordable] / 4
-        priced = affordable & (
-            bend / 4 < 2 * (min(self.problem._prior_loss, costs.reject) - self.floors.perfect) + tests[:, LOW]
-        )
+        priced = affordable & (bend / 4 < 2 * (self.problem._untested_risk - self.floors.perfect) + tests[:, LOW])
         single = priced & (low[:, :H] == high[:, :H]).all(axis=1)
         corners = np.repeat(high[:, None], 2, axis=1)
         corners[:, LOW, H] = low[:, H]
@@ -130,12 +129,10 @@ class BoxBounds:
         if self.sequential:
             corners[..., K] = 1
         flat = corners.reshape(-1, 3)
-        order = np.lexsort(flat.T)
-        new = np.append(True, (flat[order[1:]] != flat[order[:-1]]).any(axis=1))
-        plans, means = self.domain.batch(flat[order[new]]), np.empty((3, len(flat)))
+        first, same = distinct_rows(flat)
+        plans = self.domain.batch(flat[first])
         table = price_table(self.ledger.pricer.nodes_for(plans), plans, np.ones((len(plans.n), SUMS)))
-        means[:, order] = table[np.cumsum(new) - 1, FAILURES:CUT].T
-        failures, duration, inspections = means.reshape(3, -1, 2)
+        failures, duration, inspections = table[same, FAILURES:CUT].T.reshape(3, -1, 2)
         cost, n = self.problem.costs._of_test, corners[:, LOW, N]
         shrunk = duration[:, HIGH] * boxes[:, LOW, H] / boxes[:, HIGH, H]
         shrunk = np.maximum(shrunk, boxes[:, LOW, H])

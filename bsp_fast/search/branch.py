@@ -36,8 +36,9 @@ def lowest_risk(ledger: Ledger, floors: Floors, untested: float) -> float:
         return best * (1 - PROOF_MARGIN) - close
 
     while len(new):
-        hopeful = bounder.roughly(new) < enough()
-        settled = min(settled, bounder.roughly(new[~hopeful]).min(initial=math.inf))
+        rough = bounder.roughly(new)
+        hopeful = rough < enough()
+        settled = min(settled, rough[~hopeful].min(initial=math.inf))
         new, inherited = new[hopeful], inherited[hopeful]
         found, slack = bounder.of(new, enough()) if len(new) else (inherited, np.empty((0, 3)))
         end -= _BOX_WORK * (len(new) + 100)
@@ -51,7 +52,8 @@ def lowest_risk(ledger: Ledger, floors: Floors, untested: float) -> float:
         count = min(int(np.searchsorted(np.cumsum(work), (end - bounder.spent) / 2)), max(256, len(order) // 4))
         chosen, waiting = order[:count], order[count:]
         new, inherited = _halves(domain, boxes[chosen], sides[chosen]), np.tile(bounds[chosen], 2)
-        new, inherited = new[_has_plans(new)], inherited[_has_plans(new)]
+        filled = _has_plans(new)
+        new, inherited = new[filled], inherited[filled]
         boxes, bounds, sides = boxes[waiting], bounds[waiting], sides[waiting]
     inside = min(settled, bounds.min(initial=math.inf), ledger.best_risk)
     return min(inside, bounder.beyond_range(inside), untested)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.types import Floats
 from ..model.problem import Problem, share_factors
-from ..risk.combinations import count_within, log_ways, splits_of
+from ..risk.combinations import count_within, log_share_means, log_ways, splits_of
 
 _MOST_SPLITS = 2500
 _MOST_ITEMS = 2400
@@ -48,7 +48,7 @@ class Floors:
         costs = self._problem.costs
 
         def entry(low: int, high: int) -> tuple[float, int, int]:
-            return low * (costs.item - costs.salvage) + costs.inspection + self.at(np.array([high]))[0], low, high
+            return costs._of_test(low, 0, 0, 1) + self.at(np.array([high]))[0], low, high
 
         room = best - self.perfect - costs.inspection
         if max_n * (costs.item - costs.salvage) > room:  # more items alone would cost more than the `best` risk
@@ -112,9 +112,8 @@ class Floors:
         """As many of the failures as have at most `most` splits, and each split's chance and posterior factors."""
         terms, causes = self._problem._terms, self._problem._cause_count
         drawn = int((count_within(np.arange(min(failures, most) + 1), causes - 1) <= most + 0.5).sum()) - 1
-        splits, weights = splits_of(drawn, causes), np.append(terms.weights, terms.weights.sum())
-        rising = np.column_stack([0 * weights, np.cumsum(np.log(weights[:, None] + np.arange(drawn)), axis=1)])
-        chances = np.exp(log_ways(splits, drawn) + rising[range(causes), splits].sum(axis=1) - rising[-1, -1])
+        splits = splits_of(drawn, causes)
+        chances = np.exp(log_ways(splits, drawn) + log_share_means(terms.weights, splits))
         return drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits)
 
 

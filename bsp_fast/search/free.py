@@ -28,7 +28,7 @@ class FreeSearch:
         self._rng, self._spent = np.random.default_rng(0), 0.0
 
     def run(self, starts: list[Plan]) -> list[Plan]:
-        """The plans found that meet the risk limits, cheapest first."""
+        """The best plan found at each size, cheapest first; any that miss the risk limits come last."""
         waiting = [(plan.n, np.array(plan.times)) for plan in starts]
         visited: set[tuple[int, int]] = set()
         while waiting:
@@ -76,11 +76,12 @@ class FreeSearch:
         k, rng, end = len(times), self._rng, self._spent + _WORK_A_SIZE
         start, size = self.domain.shape * np.log(widths_of(times)), min(8 + 8 * k, 64)
         generations = int(min(_GENERATIONS, _WORK_A_SIZE / 2 / (size * self.pricer.work(n, k))))
-        generations *= self.pricer.exact  # an approximate risk has no fine minima worth telling apart
-        crowd = start + 0.35 * rng.standard_normal((size, k)) if generations > 4 else start[None].copy()
+        if generations <= 4 or not self.pricer.exact:  # an approximate risk has no fine minima worth telling apart
+            generations = 0
+        crowd = start + 0.35 * rng.standard_normal((size, k)) if generations else start[None].copy()
         crowd[0] = start
         scores = self._scores(n, crowd)
-        for _ in range(generations if generations > 4 else 0):
+        for _ in range(generations):
             leaders = crowd[rng.choice(np.argsort(scores)[: size // 4], size)]
             pull = leaders - crowd + crowd[rng.permutation(size)] - crowd[rng.permutation(size)]
             trials = crowd + rng.uniform(0.4, 0.9, (size, 1)) * pull

@@ -92,7 +92,7 @@ class LocalSearch:
                 break
             telling = (rows[:, DECISION] < self.untested - 0.3 * (self.untested - self.floor)) & (rows[:, MISS] == 0)
             starts = points[np.argmin(np.where(telling, rows[:, RISK], math.inf)) if telling.any() else best][None]
-            least = 2 * n * (costs.item - costs.salvage) + costs.inspection + self.floor
+            least = costs._of_test(2 * n, 0, 0, 1) + self.floor
             if telling.any() or n >= domain.max_n or least >= ledger.best_risk * (1 - 1e-9):
                 break
             if ledger.best_risk == math.inf and rows[:, FAILED].max() > 12 * domain.min_n + 300:

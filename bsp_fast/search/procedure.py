@@ -52,8 +52,8 @@ class Procedure:
             return dataclasses.replace(unlimited, runners_up=tuple(filter(self._meets_limits, unlimited.runners_up)))
         blind = self.pricer.rule._statistic not in (POSTERIOR, SEQUENTIAL)
         floors = Floors(self.problem, blind, self.no_test.risk)
-        fixed = self._best_fixed(floors) if self.sequential else None
         search = self._local_search(self.pricer, floors, self.pricer.most_search_work)
+        fixed = self._best_fixed(floors) if self.sequential else None
         self.stages.begin(50 if fixed else 25)
         search.approach(
             np.array([[fixed.plan.n, fixed.plan.k, *fixed.plan.times[:1]]]) if fixed and fixed.plan.n else _NO_POINTS
@@ -93,7 +93,6 @@ class Procedure:
 
     def _best_fixed(self, floors: Floors) -> Evaluation | None:
         """The best plan without early stopping. A search is refused if even that is too large to solve sequentially."""
-        self._local_search(self.pricer, floors, self.pricer.most_search_work)
         self.stages.begin(10)
         space = dataclasses.replace(self.space, max_k=self.domain.max_k)
         pricer = exact_pricer(self.problem, BayesRule(), True, self.pricer.threads, space.risk_limits)
@@ -116,7 +115,7 @@ class Procedure:
         """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
         costs, domain = self.problem.costs, self.domain
         if not self.exact:
-            return domain.min_n * (costs.item - costs.salvage) + costs.inspection + floors.perfect
+            return costs._of_test(domain.min_n, 0, 0, 1) + floors.perfect
         untested, even = self.no_test.risk if self.may_skip else math.inf, 0.0
         if domain.h_step or untested <= ledger.best_risk:  # only then can a proof be had
             even = lowest_risk(ledger, floors, untested)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..model import checks
 from ..model.checks import InputError
-from ..model.priors import GammaDirichlet, RateDirichlet, lognormal_prior
+from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, RateDirichlet, lognormal_prior
 from ..model.problem import Problem
 from ..model.rules import Rule
 from ..model.space import SearchSpace
@@ -30,7 +30,7 @@ def path_of(case: Case, key: Any) -> Path:
     for depth, step in enumerate(path):
         parts = _form(value, {step})[0]
         if step not in parts:
-            known = [*parts, *_form(value, set(_MTBF_KEYS + _LOGNORMAL_KEYS))[0]] + ["rule", "search"] * (depth == 1)
+            known = [*parts, *_form(value, set(MTBF_KEYS + LOGNORMAL_KEYS))[0]] + ["rule", "search"] * (depth == 1)
             hint = checks.nearest(step, dict.fromkeys(known)) if parts else "that value has no parts"
             raise InputError(f"cannot vary {checks.shown(key)}: there is no {checks.shown(step)}; {hint}")
         value = parts[step]
@@ -49,17 +49,13 @@ def replaced(value: Any, changes: dict[Path, Any]) -> Any:
     return build(*parts.values())
 
 
-_MTBF_KEYS = ("mtbf_low", "mtbf_high", "confidence")
-_LOGNORMAL_KEYS = ("lognormal_median", "lognormal_sigma")
-
-
 def _form(value: Any, wanted: set[str]) -> tuple[dict[str, Any], Callable[..., Any]]:
     """A value's parts by name, and how to build it from them. A prior takes the form whose keys are `wanted`."""
     if isinstance(value, GammaDirichlet) and value._mtbf and not wanted & {"shape", "rate"}:
-        stated = dict(zip(_MTBF_KEYS, value._mtbf, strict=True))
+        stated = dict(zip(MTBF_KEYS, value._mtbf, strict=True))
         return stated | {"cause_weights": value.cause_weights}, GammaDirichlet.from_mtbf
-    if isinstance(value, RateDirichlet) and value._lognormal and wanted & set(_LOGNORMAL_KEYS):
-        stated = dict(zip(_LOGNORMAL_KEYS, value._lognormal, strict=True))
+    if isinstance(value, RateDirichlet) and value._lognormal and wanted & set(LOGNORMAL_KEYS):
+        stated = dict(zip(LOGNORMAL_KEYS, value._lognormal, strict=True))
         return stated | {"cause_weights": value.cause_weights}, lognormal_prior
     if isinstance(value, Case):
         return value._asdict(), Case
