@@ -1,6 +1,6 @@
 """Count files, read with an account of how they were understood."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ class CountFile(Result):
     causes: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    columns: tuple[tuple[str, str], ...] = ()
 
     def _lines(self) -> list[tuple[str, str]]:
         rows = zip(self.test.times, self.test.counts, strict=True)
@@ -48,6 +49,8 @@ def read_counts(
     k: int | None = None,
     times: Any = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | str | None = None,
+    exact: bool = False,
 ) -> CountFile:
     """One lot's counts from a CSV, TSV or xlsx file. If the file names several lots or plants, they are pooled.
 
@@ -63,6 +66,8 @@ def read_counts(
         Which sheet of a workbook, if several hold counts.
     """
     checks.instance("problem", problem, Problem | None, "a Problem")
+    if columns or exact:
+        raise InputError("columns and exact are not supported yet")
     grouping = Grouping(n, h, k, times, problem.weibull_shape if problem else 1.0, finished=False)
     with within(path):
         file = _read(path, problem, sheet)
@@ -80,22 +85,26 @@ def read_lots(
     h: float | None = None,
     times: Any = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | str | None = None,
+    exact: bool = False,
 ) -> dict[str, CountFile]:
     """Past lots by name, for `fit_prior`: one a file, or one for each value in a column headed lot, batch or plant."""
     checks.instance("problem", problem, Problem | None, "a Problem")
+    if columns or exact:
+        raise InputError("columns and exact are not supported yet")
     grouping, files, lots = Grouping(n, h, None, times, 1.0, finished=True), {}, {}
     for path in checks.items("paths", paths, 10_000):
         with within(path):
             if str(path) in files:
                 raise InputError("is given twice")
             files[str(path)] = _read(path, problem, sheet)
-    columns = cause_columns([file.records for file in files.values()], problem)
+    causes = cause_columns([file.records for file in files.values()], problem)
     for path, file in files.items():
         issue(file.warnings)
         for name, lot in file.records.lots.items():
             place = f"{path}, lot {name}" if name else path
             with within(place):
-                lots[place] = file.counts(lot, columns, grouping)
+                lots[place] = file.counts(lot, causes, grouping)
     return lots
 
 
