@@ -44,7 +44,7 @@ def decide(
     reading = lot_text.counts_section(lot_text.READING, test, read.causes, notes)
     if as_json:
         show([reading], stderr=True)
-    decision = decide_lot(problem, plan, test.counts, rule=stated.rule, unknown=test.unknown, removed=test.removed)
+    decision = decide_lot(problem, plan, dataclasses.replace(test, plan=plan), rule=stated.rule)
 
     decision = dataclasses.replace(decision, warnings=warnings + decision.warnings)
 

@@ -187,9 +187,14 @@ def _standard_errors(test: LifeTest, evidence: Evidence, total: float, shares: F
     if total == math.inf:
         return [math.inf] * (len(shares) + 1)
     widths, known, failures = evidence.widths, evidence.causes.sum(), evidence.totals.sum()
-    early = any(time < test.times[-1] for time, _ in test.removed)
-    watched = at_risk(test) if early else test.plan.n * np.exp(-total * (np.cumsum(widths) - widths))
-    information, expected = rate_information(total, widths, watched)
+    if test.irregular:  # without a common schedule, the observed information stands in for the expected
+        odds = widths / np.expm1(np.minimum(total * widths, 700))
+        information, expected = float(evidence.totals[0] @ (odds * (odds + widths))), float(failures)
+    elif any(time < test.times[-1] for time, _ in test.removed):
+        information, expected = rate_information(total, widths, at_risk(test))
+    else:
+        watched = test.plan.n * np.exp(-total * (np.cumsum(widths) - widths))
+        information, expected = rate_information(total, widths, watched)
     if not (information > 0 and expected > 0):
         return [math.inf] * (len(shares) + 1)
     named = expected * max(known, 1) / max(failures, 1)

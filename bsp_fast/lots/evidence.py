@@ -1,17 +1,22 @@
 """What one tested lot says about its rates, with removed items and failures of unknown cause allowed for."""
 
-from typing import Any
+import dataclasses
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.types import Floats
-from ..model import checks
+from ..kernels.types import Floats, Ints
+from ..model import checks, lifetimes
 from ..model.checks import MAX_INSPECTIONS, InputError
 from ..model.life_test import LifeTest
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem
 from ..risk.posterior import Evidence, by_width, log_fail
 from ..risk.schedules import hazard_widths
+
+# An exact failure time is an interval this short, as a share of the test: 1 − e^(−νw) is then νw to the last bit.
+_INSTANT = 1e-40
 
 
 def life_test_of(problem: Problem, plan: Plan, counts: Any, unknown: Any, removed: Any) -> LifeTest:
@@ -33,17 +38,47 @@ def life_test_of(problem: Problem, plan: Plan, counts: Any, unknown: Any, remove
     same = len(counts.times) <= plan.k and np.allclose(counts.times, plan.times[: len(counts.times)], 1e-9, 0)
     if counts.plan.n != plan.n or not same:
         raise InputError(f"counts come from the plan {counts.plan}, not from the plan {plan}")
-    return LifeTest(plan, counts.counts, counts.unknown, counts.removed)
+    return dataclasses.replace(counts, plan=plan)
 
 
 def evidence_of_test(test: LifeTest, shape: float) -> Evidence:
     """A single row, for a test with at least one inspection made."""
+    if test.irregular:
+        return evidence_of_records(RecordArrays.of(test), shape, np.array(test.counts).sum(axis=0))
     widths, failures = hazard_widths(test.plan, shape)[: len(test.counts)], np.array(test.failures)
     ends = np.append(0, np.cumsum(widths))
     exposure = (
         failures @ ends[:-1] + test.survivors * ends[-1] + sum(count * time**shape for time, count in test.removed)
     )
     return Evidence(widths, failures[None], np.array([exposure]), np.array(test.counts).sum(axis=0)[None])
+
+
+class RecordArrays(NamedTuple):
+    """A test's records, a column each. `end` is infinite for items that did not fail."""
+
+    start: Floats
+    end: Floats
+    items: Ints
+
+    @classmethod
+    def of(cls, test: LifeTest) -> "RecordArrays":
+        records = test.records
+        return cls(
+            start=np.array([record.start for record in records]),
+            end=np.array([math.inf if record.end is None else record.end for record in records]),
+            items=np.array([record.items for record in records]),
+        )
+
+
+def evidence_of_records(records: RecordArrays, shape: float, causes: Ints) -> Evidence:
+    """Each failure between a and b multiplies the likelihood by e^(−νa) (1 − e^(−ν(b − a))), whatever it overlaps."""
+    failed = np.isfinite(records.end)
+    latest = max(records.start.max(), records.end[failed].max(initial=0.0))
+    instant = _INSTANT * (lifetimes.hazard_time("the last time", latest, shape) if latest else 1.0)
+    starts = records.start**shape
+    widths = np.maximum(records.end[failed] ** shape - starts[failed], instant)
+    widths, totals = by_width(widths, records.items[None, failed])
+    return Evidence(widths, totals, np.array([starts @ records.items]), causes[None])
 
 
 def log_likelihood(evidence: Evidence, rates: Floats) -> Floats:

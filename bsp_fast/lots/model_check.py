@@ -11,8 +11,7 @@ from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
 from ..risk.posterior import Evidence, total_rates
-from ..risk.schedules import widths_of
-from .evidence import at_risk, log_likelihood
+from .evidence import RecordArrays, at_risk, log_likelihood
 
 _LEVEL = 0.005
 _FEWEST_FAILURES = 8  # with fewer, the chi-square law is no guide
@@ -27,20 +26,47 @@ class Findings(NamedTuple):
 
 def check_model(problem: Problem, test: LifeTest, evidence: Evidence, rate: float) -> Findings:
     """`rate` is the MLE of the total rate."""
-    failures, deviance, shape, warnings = evidence.totals[0], None, None, []
-    if len(failures) > 1 and failures.any() and rate < math.inf:
-        watched = at_risk(test)
-        expected = -watched * np.expm1(-rate * evidence.widths)
-        deviance = _deviance(failures, expected, watched)
-        if failures.sum() >= _FEWEST_FAILURES:
-            shape, gain = _fitted_shape(test, problem.weibull_shape)
-            groups = _groups(expected)
-            merged = _deviance(*(np.bincount(groups, column).astype(float) for column in (failures, expected, watched)))
-            chance = min(_chi_square_tail(merged, groups[-1]), _chi_square_tail(2 * gain, 1))
-            if chance < _LEVEL:
-                warnings.append(_shape_warning(problem, chance, shape))
-            warnings += _share_warnings(np.array(test.counts))
-    return Findings(deviance, shape, (*warnings, *_prior_warnings(problem, evidence, rate)))
+    failures = evidence.totals[0]
+    if not failures.any() or rate == math.inf:
+        found = Findings(None, None, ())
+    elif test.irregular:
+        found = _check_records(problem, test)
+    else:
+        found = _check_intervals(problem, test, evidence, rate)
+    return found._replace(warnings=(*found.warnings, *_prior_warnings(problem, evidence, rate)))
+
+
+def _check_intervals(problem: Problem, test: LifeTest, evidence: Evidence, rate: float) -> Findings:
+    """For items that share one schedule."""
+    failures = evidence.totals[0]
+    if len(failures) == 1:
+        return Findings(None, None, ())
+    watched = at_risk(test)
+    expected = -watched * np.expm1(-rate * evidence.widths)
+    deviance = _deviance(failures, expected, watched)
+    if failures.sum() < _FEWEST_FAILURES:
+        return Findings(deviance, None, ())
+    shape, gain = _fitted_shape(test, problem.weibull_shape)
+    groups = _groups(expected)
+    merged = _deviance(*(np.bincount(groups, column).astype(float) for column in (failures, expected, watched)))
+    chance = min(_chi_square_tail(merged, groups[-1]), _chi_square_tail(2 * gain, 1))
+    warnings = _shape_warnings(problem, chance, shape) + _share_warnings(np.array(test.counts))
+    return Findings(deviance, shape, tuple(warnings))
+
+
+def _check_records(problem: Problem, test: LifeTest) -> Findings:
+    """Without a common schedule there is no deviance, and the causes are compared in the order of their times."""
+    if sum(test.failures) < _FEWEST_FAILURES:
+        return Findings(None, None, ())
+    shape, gain = _fitted_shape(test, problem.weibull_shape)
+    by_end: dict[float, list[int]] = {}
+    for record in test.records:
+        if record.end is not None and record.cause is not None:
+            by_end.setdefault(record.end, [0] * len(test.counts[0]))[record.cause] += record.items
+    warnings = _shape_warnings(problem, _chi_square_tail(2 * gain, 1), shape)
+    if by_end:
+        warnings += _share_warnings(np.array([by_end[end] for end in sorted(by_end)]))
+    return Findings(None, shape, tuple(warnings))
 
 
 def _chi_square_tail(statistic: float, freedom: int) -> float:
@@ -68,15 +94,25 @@ def _groups(expected: Floats) -> Floats:
 
 def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
     """The Weibull shape of greatest likelihood, if one is in range, and its gain in log likelihood over `assumed`."""
-    times, failures = np.array(test.times) / test.times[-1], np.array([test.failures])
-    leaving = np.array([(test.times[-1], test.survivors), *test.removed])
+    records = RecordArrays.of(test)
+    records = records._replace(start=records.start / test.times[-1], end=records.end / test.times[-1])
+    exact = records.start == records.end
+    if (records.end == 0).any():  # the density at time 0 is infinite for every shape below 1
+        return None, 0.0
+    exact_failures = records.items[exact].sum()
+    log_times = records.items[exact] @ np.log(records.end[exact])
+    spans = np.isfinite(records.end) & ~exact
 
     def misfit(log_shape: float) -> float:
         shape = math.exp(log_shape)
-        widths = np.maximum(widths_of(times**shape), 1e-200)
-        lived = failures @ (np.cumsum(widths) - widths) + leaving[:, 1] @ (leaving[:, 0] / test.times[-1]) ** shape
-        evidence = Evidence(widths, failures, np.maximum(lived, 1e-200), failures)
-        return -float(log_likelihood(evidence, total_rates(*evidence[:3]))[0, 0])
+        starts = records.start**shape
+        widths = np.maximum(records.end[spans] ** shape - starts[spans], 1e-200)
+        lived = np.array([max(starts @ records.items, 1e-200)])
+        # An interval this narrow stands for the exact times, whose density is ν β t^(β − 1) times the survival.
+        totals = np.append(records.items[spans], exact_failures)[None]
+        evidence = Evidence(np.append(widths, 1e-200), totals, lived, totals)
+        fit = log_likelihood(evidence, total_rates(*evidence[:3]))[0, 0]
+        return -float(fit + exact_failures * log_shape + (shape - 1) * log_times)
 
     ends = math.log(lifetimes.LOWEST_SHAPE), math.log(lifetimes.HIGHEST_SHAPE)
     best = scipy("optimize").minimize_scalar(misfit, bounds=ends, method="bounded", options={"xatol": 1e-7})
@@ -84,14 +120,16 @@ def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
     return math.exp(best.x) if inside else None, misfit(math.log(assumed)) - best.fun
 
 
-def _shape_warning(problem: Problem, chance: float, shape: float | None) -> str:
+def _shape_warnings(problem: Problem, chance: float, shape: float | None) -> list[str]:
+    if chance >= _LEVEL:
+        return []
     assumed = problem.weibull_shape
     model = "a constant failure rate" if assumed == 1 else f"weibull_shape = {assumed:g}"
     told = f"the counts contradict {model} ({_chance(chance)})"
     if shape is None:
-        return f"{told}, and no Weibull shape fits them"
+        return [f"{told}, and no Weibull shape fits them"]
     trend = "wear out" if shape > 1 else "fail early"
-    return f"{told}: the Weibull shape that fits best is {shape:.3f}, as when items {trend}; see weibull_shape"
+    return [f"{told}: the Weibull shape that fits best is {shape:.3f}, as when items {trend}; see weibull_shape"]
 
 
 def _share_warnings(counts: Floats) -> list[str]:

@@ -16,6 +16,7 @@ from .evidence import log_likelihood
 
 Interval = tuple[float, float]
 _FINENESS = 48  # brings quantiles within about 1e-4 of the posterior's spread
+_BLOCK = 2_000_000  # entries of a widths × nodes table held at once
 _GROUPS = 2000  # of nodes, when each has a beta distribution function to evaluate
 
 
@@ -68,7 +69,7 @@ def rate_weights(problem: Problem, evidence: Evidence | None) -> tuple[Floats, F
     elif problem.prior._separable:
         reach = int(evidence.totals.sum()), float(evidence.exposure[0]), DEPTH, float(evidence.widths.min())
         rates, log_weights, *_ = problem._nodes(*reach, _FINENESS)
-        blocks = np.array_split(rates, len(rates) // 5000 + 1)
+        blocks = np.array_split(rates, min(len(rates) * len(evidence.widths) // _BLOCK + 1, len(rates)))
         log_weights = log_weights + np.concatenate([log_likelihood(evidence, block)[0] for block in blocks])
     else:
         rates, shares = problem.prior._lots  # type: ignore[attr-defined]

@@ -1,13 +1,31 @@
 """A life test as it turned out."""
 
-from collections.abc import Mapping
+import bisect
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 from . import checks
 from .checks import MAX_INSPECTIONS, MAX_ITEMS, InputError
 from .plan import SAME_TIME, Plan
 from .values import Value, figure
+
+_SAME_INSPECTION = 1e-9  # a record's time this near an inspection's, relatively, is that inspection's
+
+
+class Record(NamedTuple):
+    """What became of some items.
+
+    They failed after `start` and by `end`; or at a known time, if the two are equal; or, with no `end`, they were
+    last seen working at `start`. `cause` counts from 0, and is None if it is unknown or they did not fail.
+    """
+
+    start: float
+    end: float | None
+    cause: int | None
+    items: int
 
 
 @dataclass(frozen=True)
@@ -24,12 +42,16 @@ class LifeTest(Value):
     removed : sequence of int, or mapping of time to int, optional
         Items taken off the test unfailed: an entry for each row of `counts` (taken off at that inspection), or
         their number by time. Stored as (time, number) pairs, which are accepted too.
+    irregular : sequence of (start, end, cause, items), optional
+        Those of the failures whose interval is not one of the plan's, such as exact failure times. Each is among
+        the counts of the first inspection at or after its end.
     """
 
     plan: Plan
     counts: tuple[tuple[int, ...], ...]
-    unknown: Any = None
-    removed: Any = None
+    unknown: tuple[int, ...] = None  # type: ignore[assignment]
+    removed: tuple[tuple[float, int], ...] = None  # type: ignore[assignment]
+    irregular: tuple[Record, ...] = ()
 
     def __post_init__(self) -> None:
         checks.instance("plan", self.plan, Plan, "a Plan")
@@ -42,6 +64,42 @@ class LifeTest(Value):
         unknown = (0,) * len(counts) if self.unknown is None else self._per_row("unknown", self.unknown)
         self._set(unknown=unknown, removed=self._removals())
         self._check_total()
+        self._set(irregular=checks.each("irregular", self.irregular, _failure, MAX_ITEMS))
+        if self.irregular and min(self._regular_failures().values()) < 0:
+            raise InputError("irregular lists failures that are not among the counts")
+
+    @classmethod
+    def from_records(
+        cls, plan: Plan, records: Iterable[Record], *, causes: int, made: int, removed: Iterable[tuple[float, int]] = ()
+    ) -> "LifeTest":
+        """The test after `made` of the plan's inspections, from records of (start, end, cause, items).
+
+        Items last seen before the last inspection made were removed, as were those in `removed`. All the other
+        items that did not fail are still working.
+        """
+        times = plan.times[:made]
+        edges = (0.0, *times)
+        counts = [[0] * causes for _ in times]
+        unknown = [0] * len(times)
+        removals = list(removed)
+        irregular: Counter[tuple[float, float, int | None]] = Counter()
+        for start, end, cause, items in records:
+            if not items:
+                continue
+            if end is None:
+                if start < edges[-1] * (1 - _SAME_INSPECTION):
+                    removals.append((start, items))
+                continue
+            at = _inspection_after(times, end)
+            if cause is None:
+                unknown[at] += items
+            else:
+                counts[at][cause] += items
+            if not (_same(start, edges[at]) and _same(end, edges[at + 1])):
+                irregular[start, end, cause] += items
+        listed = [Record(start, end, cause, items) for (start, end, cause), items in irregular.items()]
+        listed.sort(key=lambda record: (record.end, record.start, causes if record.cause is None else record.cause))
+        return cls(plan, tuple(map(tuple, counts)), tuple(unknown), tuple(removals), tuple(listed))
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -58,14 +116,38 @@ class LifeTest(Value):
         """Items still on test after the last row."""
         return self.plan.n - sum(self.failures) - sum(number for _, number in self.removed)
 
-    def _per_row(self, name: str, values: Any) -> tuple[int, ...]:
+    @property
+    def records(self) -> tuple[Record, ...]:
+        """What became of every item, as (start, end, cause, items)."""
+        edges = (0.0, *self.times)
+        records = [
+            Record(edges[at], edges[at + 1], cause, items) for (at, cause), items in self._regular_failures().items()
+        ]
+        records += self.irregular
+        records += [Record(time, None, None, items) for time, items in self.removed]
+        records.append(Record(edges[-1], None, None, self.survivors))
+        return tuple(record for record in records if record.items)
+
+    def _regular_failures(self) -> Counter[tuple[int, int | None]]:
+        """By inspection and cause, the failures that are known to lie in that inspection's interval and no more."""
+        failures: Counter[tuple[int, int | None]] = Counter()
+        for at, row in enumerate(self.counts):
+            for cause, items in enumerate(row):
+                failures[at, cause] = items
+            failures[at, None] = self.unknown[at]
+        times = self.times
+        for record in self.irregular:
+            failures[_inspection_after(times, record.end or 0.0), record.cause] -= record.items
+        return failures
+
+    def _per_row(self, name: str, values: object) -> tuple[int, ...]:
         checked = checks.each(name, values, checks.whole, MAX_INSPECTIONS)
         if len(checked) != len(self.counts):
             raise InputError(f"{name} has {len(checked)} entries, but counts has {len(self.counts)} rows")
         return checked
 
     def _removals(self) -> tuple[tuple[float, int], ...]:
-        given = () if self.removed is None else self.removed
+        given: object = () if self.removed is None else self.removed
         pairs = list(given.items()) if isinstance(given, Mapping) else checks.items("removed", given, MAX_ITEMS)
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
             pairs = list(zip(self.times, self._per_row("removed", pairs), strict=True))
@@ -90,5 +172,28 @@ class LifeTest(Value):
         raise InputError(message)
 
 
-def _row(name: str, values: Any) -> tuple[int, ...]:
+def _same(time: float, other: float) -> bool:
+    return math.isclose(time, other, rel_tol=_SAME_INSPECTION)
+
+
+def _inspection_after(times: tuple[float, ...], end: float) -> int:
+    at = bisect.bisect_left(times, end * (1 - _SAME_INSPECTION))
+    if at == len(times):
+        raise InputError(f"a failure by the time {figure(end)} comes after the last inspection made")
+    return at
+
+
+def _row(name: str, values: object) -> tuple[int, ...]:
     return checks.per_cause(name, values, checks.whole)
+
+
+def _failure(name: str, values: object) -> Record:
+    parts = checks.items(name, values, len(Record._fields))
+    if len(parts) != len(Record._fields):
+        raise InputError(f"{name} must be (start, end, cause, items)")
+    start = checks.non_negative(f"the start of {name}", parts[0])
+    end = checks.non_negative(f"the end of {name}", parts[1])
+    if end < start:
+        raise InputError(f"{name} ends before it starts")
+    cause = None if parts[2] is None else checks.whole(f"the cause of {name}", parts[2])
+    return Record(start, end, cause, checks.whole(f"the items of {name}", parts[3]))

@@ -50,8 +50,9 @@ def log_fail(widths: Floats, rates: Floats) -> Floats:
 
 def by_width(widths: Floats, totals: Ints) -> tuple[Floats, Ints]:
     """Merge intervals of the same width, which the likelihood cannot tell apart."""
-    distinct = np.unique(widths)
-    return distinct, np.stack([totals[:, widths == width].sum(axis=1) for width in distinct], axis=1)
+    order = np.argsort(widths, kind="stable")
+    distinct, first = np.unique(widths[order], return_index=True)
+    return distinct, np.ascontiguousarray(np.add.reduceat(totals[:, order], first, axis=1))
 
 
 def wide_nodes(problem: Problem, failures: int, exposure: float, widths: Floats) -> Nodes:
