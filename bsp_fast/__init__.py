@@ -31,6 +31,7 @@ from .search.sweep_result import FailedCase, Sweep
 if _typing.TYPE_CHECKING:
     from .files.counts import CountFile, read_counts, read_lots
     from .files.problem_file import ProblemFile, read_problem
+    from .files.saved_plan import write_problem
     from .report.page import write_report
 
 __version__ = "0.1.0"
@@ -40,12 +41,13 @@ __all__ = [
     "ProblemFile", "QuadraticLoss", "RateDirichlet", "ReliabilityRule", "RiskLimits", "SampledPrior", "SearchSpace",
     "SequentialRule", "Simulation", "Sweep", "TooLargeError", "WarrantyLoss", "decide", "evaluate",
     "fisher_information", "fit_prior", "oc_curve", "optimize", "outcomes", "read_counts", "read_lots", "read_problem",
-    "simulate", "sweep", "write_report",
+    "simulate", "sweep", "write_problem", "write_report",
 ]  # fmt: skip
 
 _ON_FIRST_USE = {
     **dict.fromkeys(("CountFile", "read_counts", "read_lots"), ".files.counts"),
     **dict.fromkeys(("ProblemFile", "read_problem"), ".files.problem_file"),
+    "write_problem": ".files.saved_plan",
     "write_report": ".report.page",
 }
 

@@ -1,4 +1,4 @@
-"""Problem files: TOML with the tables [prior], [loss], [costs], and optionally [rule] and [search]."""
+"""Problem files: TOML with the tables [prior], [loss], [costs], and optionally [rule], [search] and [plan]."""
 
 import dataclasses
 import tomllib
@@ -9,23 +9,24 @@ from typing import Any, NamedTuple
 from ..model import checks
 from ..model.checks import InputError, within
 from ..model.losses import QuadraticLoss, WarrantyLoss
+from ..model.plan import Plan
 from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, lognormal_prior
 from ..model.problem import Costs, Problem
-from ..model.rules import BayesRule, CountRule, ReliabilityRule, Rule, SequentialRule
+from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
 from ..model.space import RiskLimits, SearchSpace
-from ..model.values import Value
 from .text import FilePath, decoded, read_bytes
 
 _MOST_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
-class ProblemFile(Value):
-    """What a problem file states."""
+class ProblemFile(HasRule):
+    """What a problem file states. `plan` is None unless it is a saved plan."""
 
     problem: Problem
     rule: Rule
     space: SearchSpace
+    plan: Plan | None = None
 
 
 class _Form(NamedTuple):
@@ -73,28 +74,40 @@ _FORMS = {
     ),
     "search": (_Form(SearchSpace, (), _names(SearchSpace)),),
     "search.risk_limits": (_Form(RiskLimits, _names(RiskLimits)),),
+    "plan": (_Form(Plan, ("n",), ("times",)), _Form(Plan.equal, ("n", "h", "k"))),
 }
 _LABELS = ("causes", "time_unit", "weibull_shape")
 _KEYS = {table: [key for form in forms for key in form.required + form.optional] for table, forms in _FORMS.items()}
-_KEYS[""] = [*_LABELS, "prior", "loss", "costs", "rule", "search"]
+_KEYS[""] = [*_LABELS, "prior", "loss", "costs", "rule", "search", "plan"]
 
 
 def read_problem(path: FilePath) -> ProblemFile:
-    """The problem, rule and search space in a TOML file. `bsp-fast example` prints one to start from."""
+    """The problem, rule, search space and plan in a TOML file. `bsp-fast example` prints one to start from."""
     with within(path):
-        try:
-            content = tomllib.loads(decoded(read_bytes(path, _MOST_BYTES))[0].replace("\xa0", " "))
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
-        _refuse_unknown("", content)
-        for table in ("prior", "loss", "costs"):
-            if table not in content:
-                raise InputError(f"the table [{table}] is missing; `bsp-fast example` prints a whole file")
-        prior, loss, costs, rule, space = (_built(table, content.get(table, {})) for table in _KEYS[""][len(_LABELS) :])
-        problem = Problem(prior, loss, costs, **{key: content[key] for key in _LABELS if key in content})
-        return ProblemFile(problem, rule, space)
+        return parsed_problem(decoded(read_bytes(path, _MOST_BYTES))[0])
+
+
+def parsed_problem(text: str) -> ProblemFile:
+    try:
+        content = tomllib.loads(text.replace("\xa0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+    _refuse_unknown("", content)
+    for table in ("prior", "loss", "costs"):
+        if table not in content:
+            raise InputError(f"the table [{table}] is missing; `bsp-fast example` prints a whole file")
+    problem = Problem(
+        prior=_built("prior", content["prior"]),
+        loss=_built("loss", content["loss"]),
+        costs=_built("costs", content["costs"]),
+        **{key: content[key] for key in _LABELS if key in content},
+    )
+    return ProblemFile(
+        problem=problem,
+        rule=_built("rule", content.get("rule", {})),
+        space=_built("search", content.get("search", {})),
+        plan=_built("plan", content["plan"]) if "plan" in content else None,
+    )
 
 
 def _refuse_unknown(table: str, content: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """The decision on a tested lot."""
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,21 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.types import RATE, SEQUENTIAL, Floats
+from ..kernels.types import COUNT, POSTERIOR, RATE, SEQUENTIAL, Floats
 from ..model import checks, lifetimes
 from ..model.action import Action
-from ..model.checks import InputError
+from ..model.checks import InputError, TooLargeError
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.rules import Rule
+from ..model.results import Evaluation, risk_lines
+from ..model.rules import HasRule, Rule
+from ..model.space import RiskLimits
 from ..model.values import Result, figure
 from ..risk.asymptotic import rate_information
 from ..risk.evaluate import checked_inputs, issue, settled
+from ..risk.limits import risks_of
 from ..risk.posterior import Evidence, accepts, few_draws_warning, posteriors, total_rates
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.sequential import policy_of, require_sequential
 from .evidence import at_risk, evidence_of_test, life_test_of
+from .foregone import foregone_action
 from .model_check import check_model
 from .posterior import Posterior, posterior_of
 
@@ -29,7 +34,7 @@ ACTIONS = (Action.ACCEPT, Action.REJECT, Action.CONTINUE)  # in the order of a p
 
 
 @dataclass(frozen=True, repr=False)
-class Decision(Result):
+class Decision(HasRule, Result):
     """What to do with the lot, and what its counts say. The estimates are None before any item has been watched.
 
     Attributes
@@ -52,6 +57,10 @@ class Decision(Result):
         The Weibull shape that fits best, if there are enough failures to fit one.
     warnings : tuple of str
         Ways in which the counts contradict the model.
+    foregone : Action or None
+        While the action is "continue": the action that every continuation of the test ends in, if there is one.
+    producer_risk, consumer_risk : float or None
+        Of the plan and rule, where risk limits were given.
     posterior : Posterior
         Credible intervals for the MTBF and each cause.
     """
@@ -72,6 +81,9 @@ class Decision(Result):
     warnings: tuple[str, ...]
     _problem: Problem = field(compare=False)
     _confidence: float
+    foregone: Action | None = None
+    producer_risk: float | None = None
+    consumer_risk: float | None = None
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -87,6 +99,9 @@ class Decision(Result):
             ("rule", str(self.rule)),
             ("posterior_loss", figure(self.posterior_loss)),
         ]
+        if self.foregone:
+            lines.append(("foregone", self.foregone.value))
+        lines += risk_lines(self.producer_risk, self.consumer_risk)
         if self.total_rate is not None and self.rates is not None:
             lines += [
                 ("total_rate", figure(self.total_rate, 6)),
@@ -97,20 +112,22 @@ class Decision(Result):
 
 def decide(
     problem: Problem,
-    plan: Plan,
+    plan: Plan | Evaluation,
     counts: Any,
     *,
     rule: Rule | None = None,
     unknown: Any = None,
     removed: Any = None,
     confidence: float = 0.9,
+    risk_limits: RiskLimits | None = None,
 ) -> Decision:
     """Accept or reject a lot from its counts, or continue a test that is unfinished.
 
     Parameters
     ----------
     problem : Problem
-    plan : Plan
+    plan : Plan, Evaluation or Optimum
+        A result brings its rule, unless `rule` is given.
     counts : table of int, or LifeTest
         New failures: a row for each inspection made so far, a column for each cause.
     rule : BayesRule, ReliabilityRule, CountRule or SequentialRule, optional
@@ -119,44 +136,90 @@ def decide(
         Failures of unknown cause, and items taken off unfailed, as in `LifeTest`.
     confidence : float
         The probability of the posterior's credible intervals.
+    risk_limits : RiskLimits, optional
+        A threshold of None is then the best one that meets them, and the result has the two risks.
 
     Warns
     -----
     ModelWarning
         If the counts contradict a constant failure rate, constant cause shares, or the prior.
     """
-    rule, confidence = checked_inputs(problem, plan, rule), checks.fraction("confidence", confidence)
-    test, shape = life_test_of(problem, plan, counts, unknown, removed), problem.weibull_shape
+    promised = isinstance(plan, Evaluation) and plan.consumer_risk is not None
+    plan, rule = checked_inputs(problem, plan, rule)
+    confidence = checks.fraction("confidence", confidence)
+    checks.instance("risk_limits", risk_limits, RiskLimits | None, "a RiskLimits")
+    test = life_test_of(problem, plan, counts, unknown, removed)
     if test.counts and len(test.counts[0]) != problem._cause_count:
         raise InputError(f"counts has {len(test.counts[0])} columns, but the problem has {problem._cause_count} causes")
     if rule._statistic == SEQUENTIAL:
-        require_sequential(problem, is_even(hazard_widths(plan, shape)), plan)
-    rule, finished = settled(problem, plan, rule), len(test.counts) == plan.k or test.survivors == 0
-    evidence = evidence_of_test(test, shape) if test.counts else None
-    if evidence is None or not (evidence.exposure[0] or evidence.totals.any()):
-        accept = problem._accepted_untested
-        action = ACTIONS[not accept] if finished else Action.CONTINUE
-        nothing: Any = (None,) * 8
-        unwatched = ("no item was watched, so the decision rests on the prior alone",) * bool(finished and plan.n)
-        issue(unwatched)
-        return Decision(action, plan, rule, test, problem._prior_loss, *nothing, unwatched, problem, confidence)  # type: ignore[call-arg]
+        require_sequential(problem, is_even(hazard_widths(plan, problem.weibull_shape)), plan)
+    rule = settled(problem, plan, rule, risk_limits)
 
-    found, total = posteriors(problem, evidence), float(total_rates(*evidence[:3])[0])
-    if finished:
-        action = ACTIONS[not accepts(problem, rule, evidence, found.loss)[0]]
+    evidence = evidence_of_test(test, problem.weibull_shape) if test.counts else None
+    if evidence is not None and not (evidence.exposure[0] or evidence.totals.any()):
+        evidence = None
+    decision = _from_prior(problem, rule, test, confidence)
+    if evidence is not None:
+        decision = _from_counts(problem, decision, evidence)
+    if decision.action == Action.CONTINUE:
+        decision = dataclasses.replace(decision, foregone=_foregone(problem, rule, test, evidence))
+    if risk_limits is not None:
+        decision = _with_risks(problem, decision, risk_limits)
+    if promised or risk_limits is not None or rule._statistic == COUNT:
+        decision = dataclasses.replace(decision, warnings=decision.warnings + _removal_warning(test))
+    issue(decision.warnings)
+    return decision
+
+
+def _is_finished(test: LifeTest) -> bool:
+    return len(test.counts) == test.plan.k or test.survivors == 0
+
+
+def _verdict(accept: bool) -> Action:
+    return Action.ACCEPT if accept else Action.REJECT
+
+
+def _from_prior(problem: Problem, rule: Rule, test: LifeTest, confidence: float) -> Decision:
+    """The decision before any item has been watched."""
+    finished = _is_finished(test)
+    unwatched = "no item was watched, so the decision rests on the prior alone"
+    return Decision(
+        action=_verdict(problem._accepted_untested) if finished else Action.CONTINUE,
+        plan=test.plan,
+        rule=rule,
+        test=test,
+        posterior_loss=problem._prior_loss,
+        total_rate=None,
+        rates=None,
+        mtbf=None,
+        total_rate_standard_error=None,
+        standard_errors=None,
+        reliability=None,
+        deviance=None,
+        fitted_shape=None,
+        warnings=(unwatched,) if finished and test.plan.n else (),
+        _problem=problem,
+        _confidence=confidence,
+    )
+
+
+def _from_counts(problem: Problem, untested: Decision, evidence: Evidence) -> Decision:
+    rule, test, shape = untested.rule, untested.test, problem.weibull_shape
+    found = posteriors(problem, evidence)
+    if _is_finished(test):
+        action = _verdict(accepts(problem, rule, evidence, found.loss)[0])
+    elif rule._statistic == SEQUENTIAL:
+        action = _sequential_action(problem, test)
     else:
-        action = _sequential_action(problem, test, evidence) if rule._statistic == SEQUENTIAL else Action.CONTINUE
+        action = Action.CONTINUE
+    total = float(total_rates(*evidence[:3])[0])
     causes = evidence.causes[0]
     shares = causes / causes.sum() if causes.any() else problem._mean_shares
     total_error, *errors = _standard_errors(test, evidence, total, shares)
     findings = check_model(problem, test, evidence, total)
-    warnings = findings.warnings + few_draws_warning(float(found.effective_draws[0]))
-    issue(warnings)
-    return Decision(
+    return dataclasses.replace(
+        untested,
         action=action,
-        plan=plan,
-        rule=rule,
-        test=test,
         posterior_loss=max(float(found.loss[0]), 0.0),
         total_rate=total,
         rates=tuple(total * share if share else 0.0 for share in shares.tolist()),
@@ -166,20 +229,53 @@ def decide(
         reliability=math.exp(-total * rule._mission(shape)) if rule._statistic == RATE else None,  # type: ignore[attr-defined]
         deviance=findings.deviance,
         fitted_shape=findings.fitted_shape,
-        warnings=warnings,
-        _problem=problem,
-        _confidence=confidence,
+        warnings=findings.warnings + few_draws_warning(float(found.effective_draws[0])),
     )
 
 
-def _sequential_action(problem: Problem, test: LifeTest, evidence: Evidence) -> Action:
-    if test.removed or any(test.unknown):
+def _foregone(problem: Problem, rule: Rule, test: LifeTest, evidence: Evidence | None) -> Action | None:
+    if rule._statistic != SEQUENTIAL:
+        return foregone_action(problem, rule, test, evidence, by_cause=rule._statistic == POSTERIOR)
+    if test.counts:  # the rule goes on only where the verdict is still open: going on is never free
+        return None
+    first = {ACTIONS[code] for code in np.unique(policy_of(problem, test.plan).actions[1])}
+    return first.pop() if first in ({Action.ACCEPT}, {Action.REJECT}) else None
+
+
+def _with_risks(problem: Problem, decision: Decision, limits: RiskLimits) -> Decision:
+    try:
+        risks = risks_of(problem, decision.plan, decision.rule, limits)
+    except TooLargeError:
+        unchecked = "the plan is too large for its risks to be checked against the risk limits"
+        return dataclasses.replace(decision, warnings=(*decision.warnings, unchecked))
+    return dataclasses.replace(
+        decision,
+        producer_risk=risks.producer,
+        consumer_risk=risks.consumer,
+        warnings=decision.warnings + risks.warnings(limits),
+    )
+
+
+def _removal_warning(test: LifeTest) -> tuple[str, ...]:
+    """A threshold on the count, and the two risks, hold for a test in which every item runs to the end."""
+    early = sum(items for time, items in test.removed if time < test.plan.times[-1])
+    if not early:
+        return ()
+    return (f"{early} of the items were removed before the end, so a bad lot passes more easily than the plan allows",)
+
+
+def _sequential_action(problem: Problem, test: LifeTest) -> Action:
+    edges = (0.0, *test.times)
+    straddles = any(record.start < time < (record.end or 0.0) for record in test.irregular for time in edges)
+    if test.removed or any(test.unknown) or straddles:
         raise InputError(
-            "SequentialRule cannot stop early once items are removed or a cause is unknown; "
+            "SequentialRule cannot stop early once items are removed, or a failure's cause or interval is unknown; "
             "run the test to its end, or use BayesRule on the inspections made"
         )
     made = len(test.counts)
-    return ACTIONS[policy_of(problem, test.plan).at(made, evidence.causes, evidence.totals @ np.arange(made))[0]]
+    causes = np.array(test.counts).sum(axis=0, keepdims=True)
+    lived = np.array([test.failures]) @ np.arange(made)
+    return ACTIONS[policy_of(problem, test.plan).at(made, causes, lived)[0]]
 
 
 def _standard_errors(test: LifeTest, evidence: Evidence, total: float, shares: Floats) -> list[float]:

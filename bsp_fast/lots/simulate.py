@@ -13,7 +13,8 @@ from ..model import checks
 from ..model.checks import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.rules import Rule
+from ..model.results import Evaluation
+from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
 from ..risk.evaluate import checked_inputs, issue, settled
 from ..risk.posterior import accepts, evidence_of, few_draws_warning, posteriors
@@ -26,7 +27,7 @@ _MOST_COUNTS = 2e8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Result, ArrayValue):
+class Simulation(HasRule, Result, ArrayValue):
     """Means over the simulated lots, and arrays with an entry for each.
 
     Attributes
@@ -70,10 +71,11 @@ class Simulation(Result, ArrayValue):
 
 
 def simulate(
-    problem: Problem, plan: Plan, *, rule: Rule | None = None, lots: int = 10_000, rng: Any = None
+    problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = None, lots: int = 10_000, rng: Any = None
 ) -> Simulation:
     """Draw `lots` lots from the prior, test each, act on `rule`, and add up the costs. `rng` follows NumPy."""
-    rule, lots, rng = checked_inputs(problem, plan, rule), checks.whole("lots", lots, 2), checks.generator(rng)
+    plan, rule = checked_inputs(problem, plan, rule)
+    lots, rng = checks.whole("lots", lots, 2), checks.generator(rng)
     most = int(min(_MOST_LIFETIMES / max(plan.n, 1), _MOST_COUNTS / (plan.k + 4)) / problem._cause_count)
     if lots > most:
         raise TooLargeError(f"lots is {lots:,}, too many to simulate with this plan; use at most {most:,}")

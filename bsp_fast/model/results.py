@@ -1,14 +1,19 @@
 """What pricing a plan, and searching for the best, return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .plan import Plan
-from .rules import Rule
+from .rules import HasRule, Rule
 from .values import Result, figure
 
 
+def risk_lines(producer_risk: float | None, consumer_risk: float | None) -> list[tuple[str, str]]:
+    risks = {"producer_risk": producer_risk, "consumer_risk": consumer_risk}
+    return [(name, figure(risk, 4)) for name, risk in risks.items() if risk is not None]
+
+
 @dataclass(frozen=True, repr=False)
-class Evaluation(Result):
+class Evaluation(HasRule, Result):
     """The expected cost of running a plan and acting on its rule.
 
     Attributes
@@ -29,6 +34,8 @@ class Evaluation(Result):
     threshold_interval : (float, float) or None
         Where the reliability threshold was chosen: those from the first up to the second do equally well.
     warnings : tuple of str
+    producer_risk, consumer_risk : float or None
+        Where risk limits were given: the chance of rejecting their good lot, and of accepting their bad one.
     """
 
     plan: Plan
@@ -49,6 +56,8 @@ class Evaluation(Result):
     standard_error: float | None
     threshold_interval: tuple[float, float] | None
     warnings: tuple[str, ...]
+    producer_risk: float | None = field(default=None, kw_only=True)
+    consumer_risk: float | None = field(default=None, kw_only=True)
 
     def _lines(self) -> list[tuple[str, str]]:
         error = "" if self.standard_error is None else f" ± {figure(self.standard_error, 2)} (standard error)"
@@ -63,6 +72,7 @@ class Evaluation(Result):
             ("expected_failures", figure(self.expected_failures, 4)),
             ("expected_duration", figure(self.expected_duration, 4)),
             ("expected_inspections", figure(self.expected_inspections, 4)),
+            *risk_lines(self.producer_risk, self.consumer_risk),
             *(("warning", warning) for warning in self.warnings),
         ]
 

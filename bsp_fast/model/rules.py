@@ -135,6 +135,20 @@ class CountRule(Rule):
         return f"at most {self.max_failures} failure{'' if self.max_failures == 1 else 's'}"
 
 
+class HasRule(Value):
+    """A value with a `rule`. Two rules may have the same JSON, so its own JSON names the rule too."""
+
+    rule: Rule
+
+    @property
+    def rule_name(self) -> str:
+        """The name of the rule's class."""
+        return type(self.rule).__name__
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"rule_name": self.rule_name}
+
+
 def checked_rule(rule: Any) -> Rule:
     if rule is None:
         return _DEFAULT

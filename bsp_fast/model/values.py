@@ -47,6 +47,10 @@ def figure(value: float, digits: int = 7) -> str:
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
+def percent(chance: float) -> str:
+    return f"{figure(100 * chance, 3)}%"
+
+
 class Value:
     """Base of the frozen dataclasses."""
 

@@ -1,12 +1,13 @@
 """A priced plan as instructions to a lab."""
 
 from ..kernels.types import SEQUENTIAL
+from ..lots.decide import Decision
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
 from ..model.space import RiskLimits
-from ..model.values import figure
-from ..risk.oc import oc_curve
+from ..model.values import figure, percent
+from ..risk.limits import risks_of
 from .blocks import Grid, Section
 
 _METHODS = {
@@ -16,10 +17,6 @@ _METHODS = {
     "monte-carlo": "estimated (Monte Carlo)",
 }
 _LISTED_TIMES = 12
-
-
-def percent(chance: float) -> str:
-    return f"{figure(100 * chance, 3)}%"
 
 
 def counted(number: int, noun: str) -> str:
@@ -86,11 +83,11 @@ def cost_section(problem: Problem, result: Evaluation) -> Section:
     )
 
 
-def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
-    good, bad = oc_curve(problem, result.plan, [limits.good_mtbf, limits.bad_mtbf], rule=result.rule).tolist()
+def risks_section(problem: Problem, result: Evaluation | Decision, limits: RiskLimits) -> Section:
+    found = risks_of(problem, result.plan, result.rule, limits)
     risks = (
-        ("Producer's: a good lot is rejected", limits.good_mtbf, 1 - good, limits.producer_risk),
-        ("Consumer's: a bad lot is accepted", limits.bad_mtbf, bad, limits.consumer_risk),
+        ("Producer's: a good lot is rejected", limits.good_mtbf, found.producer, limits.producer_risk),
+        ("Consumer's: a bad lot is accepted", limits.bad_mtbf, found.consumer, limits.consumer_risk),
     )
     rows: list[tuple[str, ...]] = [
         (name, timed(problem, mtbf), percent(risk), percent(limit) + " (not met)" * (risk > limit))

@@ -1,5 +1,6 @@
 """The price of one plan."""
 
+import dataclasses
 import math
 import warnings
 from typing import Any
@@ -11,29 +12,33 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation
 from ..model.rules import Rule, checked_rule
+from ..model.space import RiskLimits
+from .limits import UnmetLimitsError, risks_of
 from .methods import chosen_method, pricer_for
 from .posterior import few_draws_warning
 from .pricer import Pricer
-from .schedules import batch_of, is_even
+from .schedules import batch_of, hazard_widths, is_even
 from .threads import Threads
 
 
 def evaluate(
     problem: Problem,
-    plan: Plan,
+    plan: Plan | Evaluation,
     *,
     rule: Rule | None = None,
     method: str = "auto",
     workers: int | None = None,
     rng: Any = None,
     draws: int | None = None,
+    risk_limits: RiskLimits | None = None,
 ) -> Evaluation:
     """The expected cost of running `plan` and acting on `rule`.
 
     Parameters
     ----------
     problem : Problem
-    plan : Plan
+    plan : Plan, Evaluation or Optimum
+        A result brings its rule, unless `rule` is given.
     rule : BayesRule, ReliabilityRule, CountRule or SequentialRule, optional
         The Bayes rule by default. A threshold of None is replaced by the best one.
     method : {"auto", "lattice", "enumerate", "asymptotic", "monte-carlo"}
@@ -42,20 +47,26 @@ def evaluate(
         Threads; all usable cores by default. The result does not depend on it.
     rng, draws : optional
         For Monte Carlo: a seed or NumPy generator, and the number of draws from the prior (20,000).
+    risk_limits : RiskLimits, optional
+        A threshold of None is then the best one that meets them, and the result has the two risks.
     """
-    rule = checked_inputs(problem, plan, rule)
+    plan, rule = checked_inputs(problem, plan, rule)
     plans = batch_of(plan, problem.weibull_shape)
     method = chosen_method(problem, rule, method, is_even(plans.hazard[0]), plan)
     with Threads(workers) as threads:
-        result = evaluation(pricer_for(problem, rule, method, threads, rng, draws), plan, plans)
+        pricer = pricer_for(problem, rule, method, threads, rng, draws)
+        result = evaluation(pricer, plan, plans) if risk_limits is None else _within(pricer, plan, risk_limits)
     issue(result.warnings)
     return result
 
 
-def checked_inputs(problem: Problem, plan: Plan, rule: Rule | None) -> Rule:
+def checked_inputs(problem: Problem, plan: Plan | Evaluation, rule: Rule | None) -> tuple[Plan, Rule]:
+    """A result stands for its plan, and for its rule unless another is given."""
     checks.instance("problem", problem, Problem, "a Problem")
-    checks.instance("plan", plan, Plan, "a Plan")
-    return checked_rule(rule)
+    if isinstance(plan, Evaluation):
+        return plan.plan, plan.rule if rule is None else checked_rule(rule)
+    checks.instance("plan", plan, Plan, "a Plan, or the result of optimize or evaluate")
+    return plan, checked_rule(rule)
 
 
 def issue(messages: tuple[str, ...]) -> None:
@@ -64,9 +75,38 @@ def issue(messages: tuple[str, ...]) -> None:
         warnings.warn(message, ModelWarning, stacklevel=3)
 
 
-def settled(problem: Problem, plan: Plan, rule: Rule) -> Rule:
+def settled(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits | None = None) -> Rule:
     """`rule`, with the threshold that `evaluate` would choose if it has none."""
-    return rule if rule._cut(problem.weibull_shape) is not None else evaluate(problem, plan, rule=rule, rng=0).rule
+    if rule._cut(problem.weibull_shape) is not None:
+        return rule
+    return evaluate(problem, plan, rule=rule, rng=0, risk_limits=limits).rule
+
+
+def _within(pricer: Pricer, plan: Plan, limits: RiskLimits) -> Evaluation:
+    """Price a plan and give its two risks. A threshold left open is chosen exactly, whatever the method."""
+    checks.instance("risk_limits", limits, RiskLimits, "a RiskLimits")
+    problem, rule = pricer.problem, pricer.rule
+    choosing = pricer.cut is None and plan.n > 0
+    if choosing:
+        even = is_even(hazard_widths(plan, problem.weibull_shape))
+        exact = pricer.method if pricer.exact else chosen_method(problem, rule, "auto", even)
+        result = evaluation(pricer_for(problem, rule, exact, pricer.threads, limits=limits), plan)
+        if not pricer.exact:
+            result = evaluation(pricer.with_rule(result.rule), plan)
+    else:
+        result = evaluation(pricer, plan)
+    risks = risks_of(problem, plan, result.rule, limits)
+    if choosing and risks.missed(limits):
+        raise UnmetLimitsError(
+            f"no threshold meets the risk_limits with the plan {plan}: at best, on {result.rule}, "
+            f"{' and '.join(risks.missed(limits))}; test more items or for longer, or fix the threshold yourself"
+        )
+    return dataclasses.replace(
+        result,
+        producer_risk=risks.producer,
+        consumer_risk=risks.consumer,
+        warnings=result.warnings + risks.warnings(limits),
+    )
 
 
 def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None) -> Evaluation:

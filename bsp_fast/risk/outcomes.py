@@ -7,22 +7,19 @@ from numpy.typing import NDArray
 
 from ..kernels.types import SEQUENTIAL, Floats, Ints
 from ..model.action import Action
-from ..model.checks import InputError, TooLargeError
+from ..model.checks import InputError
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.rules import Rule
+from ..model.results import Evaluation
+from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
-from .combinations import count_in_words, count_within, log_ways, vectors_within
 from .evaluate import checked_inputs, issue, settled
-from .posterior import Evidence, accepts, evidence_of, few_draws_warning, posteriors, total_rates
-from .schedules import hazard_widths
-
-_MOST_ENTRIES = 6e7  # counts, and a few more numbers for each outcome
-_MOST_WEIGHINGS = 1e10  # outcomes × draws
+from .listing import listed
+from .posterior import accepts, few_draws_warning, posteriors, total_rates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcomes(Result, ArrayValue):
+class Outcomes(HasRule, Result, ArrayValue):
     """Arrays with an entry for each outcome.
 
     Attributes
@@ -58,9 +55,9 @@ class Outcomes(Result, ArrayValue):
         ]
 
 
-def outcomes(problem: Problem, plan: Plan, *, rule: Rule | None = None) -> Outcomes:
+def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = None) -> Outcomes:
     """Every vector of counts that `plan` can give, with its probability, posterior loss, MLE and action."""
-    rule = checked_inputs(problem, plan, rule)
+    plan, rule = checked_inputs(problem, plan, rule)
     if rule._statistic == SEQUENTIAL:
         raise InputError("outcomes lists tests that run to the end; use BayesRule, or simulate for SequentialRule")
     if plan.n == 0:
@@ -72,17 +69,3 @@ def outcomes(problem: Problem, plan: Plan, *, rule: Rule | None = None) -> Outco
     action = np.where(accepts(problem, rule, evidence, found.loss), Action.ACCEPT.value, Action.REJECT.value)
     method = "enumerate" if problem.prior._separable else "monte-carlo"
     return Outcomes(plan, rule, method, counts, probability, found.loss, total_rates(*evidence[:3]), action)
-
-
-def listed(problem: Problem, plan: Plan) -> tuple[Ints, Evidence, Floats]:
-    """All counts, what they say, and the log of the number of ways in which the items can give them."""
-    cells = plan.k * problem._cause_count
-    count = count_within(plan.n, cells)
-    if count * (cells + 4) > _MOST_ENTRIES or count * len(getattr(problem.prior, "draws", ())) > _MOST_WEIGHINGS:
-        raise TooLargeError(
-            f"this plan has {count_in_words(plan.n, cells)} outcomes, too many to list; "
-            "evaluate prices it without listing them, and simulate draws a sample"
-        )
-    vectors = vectors_within(plan.n, cells)
-    counts = vectors.reshape(len(vectors), plan.k, -1)
-    return counts, evidence_of(plan.n, hazard_widths(plan, problem.weibull_shape), counts), log_ways(vectors, plan.n)

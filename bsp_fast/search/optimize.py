@@ -1,18 +1,22 @@
 """The cheapest plan."""
 
+import dataclasses
+import math
 from typing import Any
 
-from ..kernels.types import SEQUENTIAL
+from ..kernels.types import POSTERIOR, SEQUENTIAL
 from ..model import checks
 from ..model.problem import Problem
 from ..model.results import Optimum
 from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
 from ..risk.evaluate import issue
+from ..risk.limits import UnmetLimitsError
 from ..risk.methods import chosen_method, pricer_for
 from ..risk.threads import Threads
 from .procedure import Procedure
 from .progress import Progress, Stages, reporter
+from .rivals import better_rival
 
 
 def optimize(
@@ -69,11 +73,22 @@ def optimum(
 ) -> Optimum:
     """`optimize`, with warnings left in the result."""
     rule, space = checked_search(problem, rule, space)
-    sequential, free = rule._statistic == SEQUENTIAL, space.spacing == "free"
-    if free:
-        chosen_method(problem, rule, method, even=False)
-    even = problem.weibull_shape == 1 or method == "lattice" or sequential
-    pricer = pricer_for(
-        problem, rule, chosen_method(problem, rule, method, even), threads, rng, draws, space.risk_limits
-    )
-    return Procedure(pricer, space, method, stages).run()
+
+    def search(under: Rule) -> Optimum:
+        if space.spacing == "free":
+            chosen_method(problem, under, method, even=False)
+        even = problem.weibull_shape == 1 or method == "lattice" or under._statistic == SEQUENTIAL
+        chosen = chosen_method(problem, under, method, even)
+        pricer = pricer_for(problem, under, chosen, threads, rng, draws, space.risk_limits)
+        return Procedure(pricer, space, method, stages).run()
+
+    limits = space.risk_limits
+    if limits is None or rule._statistic not in (POSTERIOR, SEQUENTIAL):
+        return search(rule)
+    try:
+        best = search(rule)
+    except UnmetLimitsError as error:
+        rival = better_rival(search, limits, math.inf)
+        raise UnmetLimitsError(f"{error}. But {rival}" if rival else str(error)) from None
+    rival = better_rival(search, limits, best.risk) if "risk_limits" in best.limits_reached else None
+    return dataclasses.replace(best, warnings=(*best.warnings, rival)) if rival else best

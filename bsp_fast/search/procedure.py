@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from ..model.rules import BayesRule
 from ..model.space import SearchSpace
 from ..model.values import figure
 from ..risk.evaluate import evaluation
+from ..risk.limits import UnmetLimitsError, risks_of
 from ..risk.methods import exact_pricer
-from ..risk.oc import oc_curve
 from ..risk.pricer import Pricer
 from ..risk.schedules import hazard_widths, is_even
 from .branch import PROOF_MARGIN, lowest_risk
@@ -28,6 +28,7 @@ from .limits import QUICK_WORK, limits_reached
 from .local import LocalSearch, distinct_sizes
 from .progress import Stages
 
+Priced = TypeVar("Priced", bound=Evaluation)
 _RUNNERS_UP = 5
 _NO_POINTS = np.empty((0, 3))
 
@@ -48,8 +49,11 @@ class Procedure:
         if self.domain.max_n == 0:
             return self._result(self._ranked([]), math.inf, ("max_n",), None)
         unlimited = self._without_risk_limits() if self.space.risk_limits else None
-        if unlimited and all(self._meets_limits(found) for found in (unlimited, unlimited.best_fixed) if found):
-            return dataclasses.replace(unlimited, runners_up=tuple(filter(self._meets_limits, unlimited.runners_up)))
+        if unlimited and (allowed := self._if_within_limits(unlimited)):
+            fixed = unlimited.best_fixed and self._if_within_limits(unlimited.best_fixed)
+            if fixed or not unlimited.best_fixed:
+                rivals = tuple(filter(None, map(self._if_within_limits, unlimited.runners_up)))
+                return dataclasses.replace(allowed, runners_up=rivals, best_fixed=fixed)
         blind = self.pricer.rule._statistic not in (POSTERIOR, SEQUENTIAL)
         floors = Floors(self.problem, blind, self.no_test.risk)
         search = self._local_search(self.pricer, floors, self.pricer.most_search_work)
@@ -107,7 +111,7 @@ class Procedure:
             )
         try:
             best = Procedure(pricer, space, "lattice", self.stages.nested()).run()
-        except _NoPlanError:
+        except UnmetLimitsError:
             return None
         return Evaluation(**_fields(best))
 
@@ -157,24 +161,25 @@ class Procedure:
                 if by_size:
                     continue
                 raise
-            if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and self._meets_limits(found):
-                by_size[plan.n, plan.k] = found
+            if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and (kept := self._if_within_limits(found)):
+                by_size[plan.n, plan.k] = kept
         least = min((found.risk for found in by_size.values()), default=math.inf) * (1 + SAME_RISK)
         ranked = sorted(by_size.values(), key=lambda found: (max(found.risk, least), found.plan.n, found.plan.k))
         if self.may_skip and self.no_test.risk <= least:
             ranked.insert(0, self.no_test)
         if not ranked:
-            raise _NoPlanError(self._no_plan())
+            raise UnmetLimitsError(self._no_plan())
         return ranked
 
-    def _meets_limits(self, found: Evaluation) -> bool:
-        """Checked on the very plan and rule that are returned."""
+    def _if_within_limits(self, found: Priced) -> Priced | None:
+        """With its two risks, checked on the very plan and rule that are returned."""
         limits = self.space.risk_limits
-        if not limits or not found.plan.n:
-            return not limits
-        lives = limits.good_mtbf, limits.bad_mtbf
-        good, bad = oc_curve(self.problem, found.plan, lives, rule=found.rule, workers=1)
-        return bool(1 - good <= limits.producer_risk and bad <= limits.consumer_risk)
+        if not limits:
+            return found
+        risks = risks_of(self.problem, found.plan, found.rule, limits)
+        if not found.plan.n or risks.missed(limits):
+            return None
+        return dataclasses.replace(found, producer_risk=risks.producer, consumer_risk=risks.consumer)
 
     def _no_plan(self) -> str:
         given = [name for name in ("max_n", "max_k", "max_duration", "h_step") if getattr(self.space, name) is not None]
@@ -204,10 +209,6 @@ class Procedure:
             runners_up=tuple(ranked[1 : _RUNNERS_UP + 1]),
             best_fixed=fixed,
         )
-
-
-class _NoPlanError(InputError):
-    """No plan meets the risk limits."""
 
 
 def _fields(result: Evaluation) -> dict[str, Any]:

@@ -28,6 +28,8 @@ _COLUMNS = (
     "limits_reached",
     "warnings",
     "error",
+    "producer_risk",
+    "consumer_risk",
 )
 _SHOWN = (
     "n",
@@ -38,6 +40,8 @@ _SHOWN = (
     "risk",
     "p_accept",
     "saving",
+    "producer_risk",
+    "consumer_risk",
     "limits_reached",
     "warnings",
     "error",
@@ -102,6 +106,7 @@ def _record(result: Optimum | FailedCase) -> dict[str, Any]:
     if isinstance(result, FailedCase):
         return {"error": result.error}
     record = result.plan.to_dict() | {name: getattr(result, name) for name in ("method", *_FIGURES)}
+    record |= {"producer_risk": result.producer_risk, "consumer_risk": result.consumer_risk}
     record |= {name: getattr(result.rule, name, None) for name in ("threshold", "max_failures")}
     return record | {"limits_reached": " ".join(result.limits_reached), "warnings": "; ".join(result.warnings)}
 

@@ -1,0 +1,154 @@
+"""Whether the rest of an unfinished test can still change its verdict.
+
+More failures, or earlier ones, always raise the estimated and the posterior rate. They need not raise the posterior
+loss, since cheap failures lower the mean claim. So under the Bayes rule each number of further failures is bounded on
+its own, and its continuations are listed where the bounds do not decide.
+"""
+
+import numpy as np
+
+from ..kernels.types import Floats, Ints
+from ..model.action import Action
+from ..model.life_test import LifeTest
+from ..model.problem import Problem
+from ..model.rules import Rule
+from ..risk.combinations import count_within, splits_of
+from ..risk.posterior import Evidence, accepts, exposure_of, rate_means
+from ..risk.schedules import hazard_widths
+
+_MOST_LISTED = 2e6  # continuations in all, or pairs of one and a draw: about a second's work
+_DRAWS_A_CONTINUATION = 200  # weighing this many draws costs as much as one continuation under another prior
+_BOTH = {Action.ACCEPT, Action.REJECT}
+
+
+def foregone_action(
+    problem: Problem, rule: Rule, test: LifeTest, seen: Evidence | None, by_cause: bool
+) -> Action | None:
+    """The action that every continuation ends in; None if they differ, or are too many to tell.
+
+    `by_cause` says whether the rule looks at the causes. A continuation is any further failures, with no removal.
+    """
+    rest = _Continuations(problem, rule, test, seen)
+    if not by_cause:
+        verdicts = rest.at_extremes(np.zeros(problem._cause_count, np.int64))
+    elif problem.prior._separable:
+        verdicts = rest.by_bounds()
+    else:
+        verdicts = rest.by_listing(list(range(test.survivors + 1)))
+    return verdicts.pop() if len(verdicts) == 1 else None
+
+
+class _Continuations:
+    """Each method returns the verdicts that continuations may end in."""
+
+    def __init__(self, problem: Problem, rule: Rule, test: LifeTest, seen: Evidence | None) -> None:
+        self.problem = problem
+        self.rule = rule
+        self.alive = test.survivors
+        self.widths = hazard_widths(test.plan, problem.weibull_shape)[len(test.counts) :]
+        nothing = Evidence(
+            np.empty(0), np.empty((1, 0), np.int64), np.zeros(1), np.zeros((1, problem._cause_count), int)
+        )
+        self.seen = nothing if seen is None else seen
+
+    def _evidence(self, timings: Ints, splits: Ints) -> Evidence:
+        """After further failures: a row of `timings` has them by interval, and one of `splits` by cause."""
+        return Evidence(
+            widths=np.append(self.seen.widths, self.widths),
+            totals=np.hstack([np.repeat(self.seen.totals, len(timings), axis=0), timings]),
+            exposure=self.seen.exposure + exposure_of(self.alive, self.widths, timings),
+            causes=self.seen.causes + splits,
+        )
+
+    def _all_in(self, interval: int, failures: Ints) -> Ints:
+        timings = np.zeros((len(failures), len(self.widths)), np.int64)
+        timings[:, interval] = failures
+        return timings
+
+    def _verdicts(self, timings: Ints, splits: Ints) -> set[Action]:
+        """Of every timing with every split."""
+        evidence = self._evidence(np.repeat(timings, len(splits), axis=0), np.tile(splits, (len(timings), 1)))
+        accepted = accepts(self.problem, self.rule, evidence)
+        return {Action.ACCEPT if verdict else Action.REJECT for verdict in np.unique(accepted)}
+
+    def at_extremes(self, split: Ints) -> set[Action]:
+        """If nothing more fails, and if everything fails at once with this split among the causes."""
+        nothing = self._verdicts(self._all_in(0, np.array([0])), np.zeros_like(split)[None])
+        return nothing | self._verdicts(self._all_in(0, np.array([self.alive])), split[None])
+
+    def by_bounds(self) -> set[Action]:
+        """Ranges of further failures are halved until the loss's bounds put each on one side."""
+        verdicts: set[Action] = set()
+        for split in self.alive * np.eye(self.problem._cause_count, dtype=np.int64):
+            verdicts |= self.at_extremes(split)
+        fewest, most = np.array([0]), np.array([self.alive])
+        undecided: list[int] = []
+        while len(fewest) and verdicts != _BOTH:
+            lowest, highest = self._loss_range(fewest, most)
+            accepted = highest <= self.problem.costs.reject
+            rejected = lowest > self.problem.costs.reject
+            if accepted.any():
+                verdicts.add(Action.ACCEPT)
+            if rejected.any():
+                verdicts.add(Action.REJECT)
+            mixed = ~accepted & ~rejected
+            undecided += fewest[mixed & (fewest == most)].tolist()
+            if len(undecided) ** 2 > _MOST_LISTED:
+                return set(_BOTH)
+            fewest, most = fewest[mixed & (fewest < most)], most[mixed & (fewest < most)]
+            middle = (fewest + most) // 2
+            fewest, most = np.append(fewest, middle + 1), np.append(middle, most)
+        return verdicts if verdicts == _BOTH else verdicts | self.by_listing(undecided)
+
+    def _loss_range(self, fewest: Ints, most: Ints) -> tuple[Floats, Floats]:
+        """Bounds on the posterior loss after each range of further failures.
+
+        With x more failures in shares q, the posterior weights are w + x q, and the loss's factors in them are
+        polynomials in x whose coefficients lie between their values at single causes.
+        """
+        terms = self.problem._terms
+        mildest = self._evidence(self._all_in(-1, fewest), self.seen.causes)
+        harshest = self._evidence(self._all_in(0, most), self.seen.causes)
+        _, low1, low2 = rate_means(self.problem, mildest.widths, mildest.totals, mildest.exposure)
+        _, high1, high2 = rate_means(self.problem, harshest.widths, harshest.totals, harshest.exposure)
+        weights = terms.weights + self.seen.causes[0]
+        more = np.array([fewest, most], float)
+        size = weights.sum() + more
+        first = [(weights @ terms.linear + more * claim) / size for claim in (terms.linear.min(), terms.linear.max())]
+        pairs = size * (size + 1)
+        slopes = 2 * terms.quadratic @ weights + np.diag(terms.quadratic)
+        start = weights @ (terms.quadratic @ weights + np.diag(terms.quadratic))
+        second = (
+            _product(np.array([start]), 1 / pairs)
+            + _product(slopes, more / pairs[::-1])
+            + _product(terms.quadratic.ravel(), more**2 / pairs)
+        )
+        lowest, highest = _product(np.vstack(first), np.array([low1, high1])) + _product(
+            second, np.array([low2, high2])
+        )
+        return terms.constant + lowest, terms.constant + highest
+
+    def by_listing(self, further: list[int]) -> set[Action]:
+        """Every continuation with these numbers of further failures, for as long as they are few enough."""
+        causes, intervals = self.problem._cause_count, len(self.widths)
+        ends_suffice = self.problem._terms.monotone
+        cost = max(len(getattr(self.problem.prior, "draws", ())) / _DRAWS_A_CONTINUATION, 1)
+        verdicts: set[Action] = set()
+        listed = 0.0
+        for failures in further:
+            orders = 2.0 if ends_suffice else float(count_within(failures, intervals - 1))
+            listed += cost * orders * float(count_within(failures, causes - 1))
+            if listed > _MOST_LISTED or verdicts == _BOTH:
+                return set(_BOTH)
+            if ends_suffice:
+                timings = np.vstack([self._all_in(end, np.array([failures])) for end in (0, -1)])
+            else:
+                timings = splits_of(failures, intervals)
+            verdicts |= self._verdicts(timings, splits_of(failures, causes))
+        return verdicts
+
+
+def _product(one: Floats, other: Floats) -> Floats:
+    """The least and the greatest product of a value from each, over their first axes."""
+    products = [value * factor for value in (one.min(axis=0), one.max(axis=0)) for factor in other]
+    return np.array([np.min(products, axis=0), np.max(products, axis=0)])

@@ -1,0 +1,40 @@
+"""The producer's and the consumer's risk of a plan, beside their limits."""
+
+from typing import NamedTuple
+
+from ..model.checks import InputError
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.rules import Rule
+from ..model.space import RiskLimits
+from ..model.values import percent
+from .acceptance import acceptance_chances
+
+
+class UnmetLimitsError(InputError):
+    """No threshold, or no plan, meets the risk limits."""
+
+
+class Risks(NamedTuple):
+    producer: float
+    consumer: float
+
+    def missed(self, limits: RiskLimits) -> list[str]:
+        """In words, each risk that is above its limit."""
+        sides = ("producer", self.producer, limits.producer_risk), ("consumer", self.consumer, limits.consumer_risk)
+        return [
+            f"the {side}'s risk is {percent(risk)}, above its limit of {percent(limit)}"
+            for side, risk, limit in sides
+            if risk > limit
+        ]
+
+    def warnings(self, limits: RiskLimits) -> tuple[str, ...]:
+        missed = self.missed(limits)
+        return (f"this plan and rule do not meet the risk limits: {' and '.join(missed)}",) if missed else ()
+
+
+def risks_of(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits) -> Risks:
+    """Exact, at the prior's mean cause shares, for a rule whose threshold is filled in."""
+    lives = limits.good_mtbf, limits.bad_mtbf
+    good, bad = acceptance_chances(problem, plan, rule, lives, problem._mean_shares, workers=1).tolist()
+    return Risks(producer=1 - good, consumer=bad)
