@@ -10,11 +10,13 @@ from ..files.problem_file import read_problem
 from ..kernels.types import SEQUENTIAL
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
+from ..model.checks import InputError
 from ..report.blocks import Section
 from ..report.terminal import show
 from ..risk.schedules import evened
 from . import options
 from .output import emit, write_page
+from .schedule import PlanFlags
 
 
 def decide(
@@ -26,33 +28,50 @@ def decide(
     times: options.Times = None,
     max_failures: options.MaxFailures = None,
     sheet: options.Sheet = None,
+    columns: options.Columns = None,
+    exact: options.Exact = False,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Accept or reject a lot from its counts. For an unfinished test, give the whole plan with --k or --times."""
+    """Accept or reject a lot from its counts, by a saved plan. Without one, flags say what the counts do not."""
     from ..files.counts import read_counts
     from ..report import lot_text
+    from ..report.reading import reading_data, reading_section
 
     stated = options.load(path, report, counts, max_failures=max_failures)
-    read = read_counts(counts, stated.problem, n=n, h=h, k=k, times=options.times_of(times), sheet=sheet)
-    problem, test, notes = dataclasses.replace(stated.problem, causes=read.causes), read.test, read.notes
-    plan, warnings = test.plan, read.warnings
-    if stated.rule._statistic == SEQUENTIAL:
-        plan = evened(plan, problem.weibull_shape)
-        if k is None and times is None and len(test.counts) == plan.k and test.survivors:
+    flags = PlanFlags(n, h, k, options.times_of(times))
+    saved = stated.plan is not None
+    if stated.plan is not None:
+        flags.check_against(stated.plan)
+        flags = PlanFlags(stated.plan.n, None, None, list(stated.plan.times))
+    try:
+        read = read_counts(counts, stated.problem, sheet=sheet, columns=columns, exact=exact, **flags._asdict())
+    except InputError as error:
+        if saved:
+            raise InputError(f"{error} (the saved plan is {stated.plan})") from None
+        raise
+    problem = dataclasses.replace(stated.problem, causes=read.causes)
+    test, warnings = read.test, read.warnings
+    if stated.rule._statistic == SEQUENTIAL and not saved:
+        test = dataclasses.replace(test, plan=evened(test.plan, problem.weibull_shape))
+        if k is None and times is None and len(test.counts) == test.plan.k and test.survivors:
             warnings += ("the last row is taken as the final inspection; if more are planned, give --k or --times",)
-    reading = lot_text.counts_section(lot_text.READING, test, read.causes, notes)
-    if as_json:
-        show([reading], stderr=True)
-    decision = decide_lot(problem, plan, dataclasses.replace(test, plan=plan), rule=stated.rule)
-
+    decision = decide_lot(problem, test.plan, test, rule=stated.rule, risk_limits=stated.space.risk_limits)
     decision = dataclasses.replace(decision, warnings=warnings + decision.warnings)
+    reading = reading_section(read, saved)
 
     def sections() -> list[Section]:
-        return [reading, lot_text.estimates_section(problem, decision), lot_text.decision_section(problem, decision)]
+        return [
+            reading,
+            lot_text.counts_section(test, read.causes),
+            lot_text.estimates_section(problem, decision),
+            lot_text.decision_section(problem, decision),
+        ]
 
-    emit(as_json, decision.to_dict, sections, decision.warnings)
-    write_page(report, problem, decision, None, [Section(reading.title, [f"- {note}" for note in notes])])
+    write_page(report, problem, decision, None, [reading])
+    if as_json:
+        show([reading], stderr=True)
+    emit(as_json, lambda: decision.to_dict() | {"reading": reading_data(read, saved)}, sections, decision.warnings)
 
 
 def fit_prior(
@@ -66,6 +85,8 @@ def fit_prior(
     h: options.Step = None,
     times: options.Times = None,
     sheet: options.Sheet = None,
+    columns: options.Columns = None,
+    exact: options.Exact = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a prior to past lots. It is printed as the table of a problem file."""
@@ -73,7 +94,9 @@ def fit_prior(
     from ..report import lot_text
 
     problem = read_problem(problem_path).problem if problem_path else None
-    lots = read_lots(counts, problem, n=n, h=h, times=options.times_of(times), sheet=sheet)
+    lots = read_lots(
+        counts, problem, n=n, h=h, times=options.times_of(times), sheet=sheet, columns=columns, exact=exact
+    )
     show([lot_text.lots_section(lots)], stderr=True)
     fit = fit_lots([lot.test for lot in lots.values()], weibull_shape=problem.weibull_shape if problem else 1.0)
     causes = next(iter(lots.values())).causes

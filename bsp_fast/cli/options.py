@@ -15,6 +15,15 @@ from ..model.rules import CountRule
 ProblemPath = Annotated[Path, typer.Argument(metavar="LOT.toml", help="The problem file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a printable page.")]
+Save = Annotated[Path | None, typer.Option(metavar="PLAN.toml", help="Save the plan and its rule, for `decide`.")]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HEADING=ROLE,...",
+        help="Roles: time, start, end, count, status, cause, units, removed, unknown, lot, ignore, or a cause's name.",
+    ),
+]
+Exact = Annotated[bool, typer.Option("--exact", help="The times are when items failed, not when they were inspected.")]
 Method = Annotated[str, typer.Option(help="auto, lattice, enumerate, asymptotic or monte-carlo.")]
 Workers = Annotated[int | None, typer.Option(help="Threads; all cores by default.")]
 Seed = Annotated[int, typer.Option(help="For Monte Carlo.")]

@@ -1,24 +1,30 @@
 """Commands for before the test."""
 
+import dataclasses
 import importlib.resources
-from typing import Annotated, Any
+from functools import partial
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from ..files.problem_file import ProblemFile
+from ..files.saved_plan import TOML, write_problem
+from ..files.text import check_writable
 from ..kernels.types import SEQUENTIAL
 from ..model import checks
 from ..model.checks import InputError
-from ..model.plan import Plan
 from ..model.results import Evaluation, Optimum
 from ..report import plan_text
 from ..report.blocks import Section
 from ..report.rule_text import short_rule_section
 from ..risk.evaluate import evaluate as evaluate_plan
+from ..risk.limits import UnmetLimitsError
 from ..risk.schedules import evened
 from ..search.optimize import optimize as optimize_plan
 from . import options
-from .output import emit, write_page
+from .output import emit, say, write_page
+from .schedule import PlanFlags
 
 
 def example(
@@ -36,17 +42,20 @@ def optimize(
     path: options.ProblemPath,
     method: options.Method = "auto",
     report: options.Report = None,
+    save: options.Save = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
 ) -> None:
     """Find the cheapest test, and its rule."""
     stated = options.load(path, report)
+    _check_save(save, path, report)
     best = optimize_plan(
         stated.problem, rule=stated.rule, space=stated.space, method=method, workers=workers, progress=True, rng=seed
     )
-    emit(as_json, best.to_dict, lambda: [*_sections(stated, best), plan_text.search_section(best)], best.warnings)
+    _save(save, stated, best)
     write_page(report, stated.problem, best, stated.space)
+    emit(as_json, best.to_dict, lambda: [*_sections(stated, best), plan_text.search_section(best)], best.warnings)
 
 
 def evaluate(
@@ -59,35 +68,51 @@ def evaluate(
     compare: Annotated[bool, typer.Option("--compare", help="Show what the best plan would save.")] = False,
     method: options.Method = "auto",
     report: options.Report = None,
+    save: options.Save = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Price one plan: --n with --h and --k, or with --times."""
-    stated, plan = options.load(path, report, max_failures=max_failures), _plan(n, h, k, options.times_of(times))
+    """Price one plan: a saved one, or --n with --h and --k, or with --times."""
+    stated = options.load(path, report, max_failures=max_failures)
+    _check_save(save, path, report)
+    plan = PlanFlags(n, h, k, options.times_of(times)).plan(stated.plan)
     if stated.rule._statistic == SEQUENTIAL or method == "lattice":
         plan = evened(plan, stated.problem.weibull_shape)
-    result = evaluate_plan(stated.problem, plan, rule=stated.rule, method=method, workers=workers, rng=seed)
+    price = partial(evaluate_plan, stated.problem, plan, method=method, workers=workers, rng=seed)
+    try:
+        result = price(rule=stated.rule, risk_limits=stated.space.risk_limits)
+    except UnmetLimitsError as error:
+        if save is not None:
+            raise
+        # A price is still of use, but only if nothing will be decided by it.
+        result = price(rule=price(rule=stated.rule).rule, risk_limits=stated.space.risk_limits)
+        unmet = f"{error}. The figures are for the cheapest threshold, which ignores the limits"
+        result = dataclasses.replace(result, warnings=(unmet, *result.warnings))
     extra: list[Section] = []
-    data: dict[str, Any] = result.to_dict()
+    data = result.to_dict()
     if compare:
         best = _rival(stated, workers)
         extra.append(plan_text.comparison_section(result, best))
         data |= {"optimum": best.to_dict(), "saving": result.risk - best.risk}
-    emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, result.warnings)
+    _save(save, stated, result)
     write_page(report, stated.problem, result, stated.space, extra)
+    emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, result.warnings)
 
 
-def _plan(n: int | None, h: float | None, k: int | None, times: list[float] | None) -> Plan:
-    if n is None:
-        raise InputError("give the number of items with --n")
-    if times is not None and h is None and k is None:
-        return Plan(n, tuple(times))
-    if times is None and h is not None and k is not None:
-        return Plan.equal(n, h, k)
-    if n == 0:
-        return Plan(0)
-    raise InputError("give the inspections with both --h and --k, or with --times alone")
+def _check_save(save: Path | None, source: Path, report: Path | None) -> None:
+    """Before any work is done."""
+    if save is None:
+        return
+    check_writable(save, [source], TOML)
+    if report is not None and save.resolve() == report.resolve():
+        raise InputError(f"--save and --report both name {save}; give each its own file")
+
+
+def _save(save: Path | None, stated: ProblemFile, result: Evaluation) -> None:
+    if save is not None:
+        write_problem(save, stated.problem, result, space=stated.space)
+        say(f"Wrote {save}")
 
 
 def _rival(stated: ProblemFile, workers: int | None) -> Optimum:

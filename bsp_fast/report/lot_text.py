@@ -1,36 +1,50 @@
 """A tested lot in words: its counts, the decision, and what was learned."""
 
+import bisect
+import itertools
+import operator
+from collections.abc import Sequence
+
 from ..files.counts import CountFile
 from ..lots.decide import Decision
 from ..lots.fit import PriorFit
 from ..model.action import Action
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
-from ..model.values import figure, printable
+from ..model.values import figure, percent, printable
 from .blocks import Grid, Section
-from .plan_text import counted, percent, timed
+from .plan_text import counted, timed
+from .reading import READING
 from .rule_text import rule_in_words
 
-READING = "How the counts were read"
 
-
-def counts_section(title: str, test: LifeTest, causes: tuple[str, ...], notes: tuple[str, ...] = ()) -> Section:
-    unknown, rows, before, working = any(test.unknown), list[tuple[str, ...]](), -1.0, test.plan.n
-    for time, counts, unnamed in zip(test.times, test.counts, test.unknown, strict=True):
-        removed = sum(number for when, number in test.removed if before < when <= time)
-        before, working = time, working - sum(counts) - unnamed - removed
-        numbers = (*counts, *[unnamed] * unknown, *[removed] * bool(test.removed), working)
-        rows.append((figure(time, 7), *map(str, numbers)))
-    header = ("Time", *causes, *["Unknown cause"] * unknown, *["Removed"] * bool(test.removed), "Still on test")
-    made = counted(len(rows), "inspection") + f" of {test.plan.k}" * (len(rows) < test.plan.k)
-    summary = f"{counted(test.plan.n, 'item')} on test, {made}, {counted(sum(test.failures), 'failure')}."
-    return Section(title, [*(f"- {note}" for note in notes), summary, Grid(header, rows)])
+def counts_section(test: LifeTest, causes: tuple[str, ...]) -> Section:
+    """A row an inspection. The columns for unknown causes and removals are shown only if there are any."""
+    columns: list[tuple[str, Sequence[int]]] = [
+        (name, [row[cause] for row in test.counts]) for cause, name in enumerate(causes)
+    ]
+    if any(test.unknown):
+        columns.append(("Unknown cause", test.unknown))
+    removed = [0] * len(test.counts)
+    for time, items in test.removed if test.counts else ():
+        removed[bisect.bisect_left(test.times, time)] += items
+    if test.removed:
+        columns.append(("Removed", removed))
+    gone = itertools.accumulate(map(operator.add, test.failures, removed))
+    columns.append(("Still on test", [test.plan.n - items for items in gone]))
+    rows = [(figure(time), *(str(counts[m]) for _, counts in columns)) for m, time in enumerate(test.times)]
+    blocks: list[str | Grid] = [Grid(("Time", *(name for name, _ in columns)), rows)]
+    if test.irregular:
+        blocks.append("A failure is shown at the first of these times after it; the estimates use its own record.")
+    return Section("The counts", blocks)
 
 
 def decision_section(problem: Problem, decision: Decision) -> Section:
     if decision.action == Action.CONTINUE:
         following = decision.plan.times[len(decision.test.counts)]
         verdict = f"Continue the test; the next inspection is at {timed(problem, following, 7)}."
+        if decision.foregone:
+            verdict += f" The verdict is already settled: however the rest goes, the rule will {decision.foregone}."
     else:
         verdict = f"{decision.action.value.capitalize()} the lot."
     rows: list[tuple[str, ...]] = [
@@ -39,6 +53,10 @@ def decision_section(problem: Problem, decision: Decision) -> Section:
     ]
     if decision.reliability is not None:
         rows.append(("Estimated reliability", figure(decision.reliability, 6)))
+    if decision.producer_risk is not None:
+        rows.append(("Producer's risk of this plan and rule", percent(decision.producer_risk)))
+    if decision.consumer_risk is not None:
+        rows.append(("Consumer's risk of this plan and rule", percent(decision.consumer_risk)))
     return Section(
         f"Decision: {decision.action.value}",
         [verdict, f"The rule: {rule_in_words(problem, decision.rule)}", Grid((), rows)],
@@ -46,22 +64,31 @@ def decision_section(problem: Problem, decision: Decision) -> Section:
 
 
 def estimates_section(problem: Problem, decision: Decision) -> Section:
-    causes = problem._cause_names
-    posterior, several = decision.posterior, problem._cause_count > 1
-    names = ("MTBF", "Total rate", *(f"Rate of {name}" for name in causes if several))
-    estimates = (decision.mtbf, decision.total_rate, *(decision.rates or [None] * len(causes)))
-    errors = (None, decision.total_rate_standard_error, *(decision.standard_errors or [None] * len(causes)))
+    """With no failure the likelihood has no maximum, so only the intervals are shown."""
+    posterior = decision.posterior
+    names = ["MTBF", "Total rate"]
+    if problem._cause_count > 1:
+        names += [f"Rate of {name}" for name in problem._cause_names]
     intervals = (posterior.mtbf_interval, posterior.total_rate_interval, *posterior.rate_intervals)
-    rows: list[tuple[str, ...]] = [
-        (name, _maybe(estimate, 6), _maybe(error, 3), f"{figure(low, 4)} to {figure(high, 4)}")
-        for name, estimate, error, (low, high) in zip(names, estimates, errors, intervals, strict=False)
-    ]
-    header = ("", "Estimate", "Standard error", f"{percent(posterior.confidence)} credible interval")
-    note = f"Estimates are by maximum likelihood. Intervals also use the prior: equal tails, by {posterior.method}."
-    units = f" Times are in {problem.time_unit}." if problem.time_unit else ""
-    units += f" Rates are per time to the power {problem.weibull_shape:g}." * (problem.weibull_shape != 1)
-    none = " With no failure, the total rate is put at 1 / (time on test)." * (not any(decision.test.failures))
-    return Section("What the counts say", [Grid(header, rows), note + units + none])
+    ranges = [f"{figure(low, 4)} to {figure(high, 4)}" for low, high in intervals]
+    credible = f"{percent(posterior.confidence)} credible interval"
+    if any(decision.test.failures) and decision.rates and decision.standard_errors:
+        estimates = [_maybe(value, 6) for value in (decision.mtbf, decision.total_rate, *decision.rates)]
+        errors = [_maybe(value, 3) for value in (None, decision.total_rate_standard_error, *decision.standard_errors)]
+        rows: list[tuple[str, ...]] = list(zip(names, estimates, errors, ranges, strict=False))
+        grid = Grid(("", "Estimate", "Standard error", credible), rows)
+        notes = ["Estimates are by maximum likelihood."]
+    else:
+        grid = Grid(("", credible), list(zip(names, ranges, strict=False)))
+        notes = ["With no failure, the counts alone give no estimate."]
+    notes.append(f"Intervals also use the prior: equal tails, by {posterior.method}.")
+    if decision.reliability is not None and not any(decision.test.failures):
+        notes.append("For the rule, the total rate is put at 1 / (time on test).")
+    if problem.time_unit:
+        notes.append(f"Times are in {problem.time_unit}.")
+    if problem.weibull_shape != 1:
+        notes.append(f"Rates are per time to the power {problem.weibull_shape:g}.")
+    return Section("What the counts say", [grid, " ".join(notes)])
 
 
 def _maybe(value: float | None, digits: int) -> str:

@@ -64,7 +64,7 @@ def page(
         title, causes = "Lot decision", problem._cause_names
         sections = [
             lot_text.decision_section(problem, result),
-            lot_text.counts_section("The counts", result.test, causes),
+            lot_text.counts_section(result.test, causes),
             lot_text.estimates_section(problem, result),
         ]
         later = when

@@ -1,7 +1,6 @@
 """A priced plan as instructions to a lab."""
 
 from ..kernels.types import SEQUENTIAL
-from ..lots.decide import Decision
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
@@ -83,7 +82,7 @@ def cost_section(problem: Problem, result: Evaluation) -> Section:
     )
 
 
-def risks_section(problem: Problem, result: Evaluation | Decision, limits: RiskLimits) -> Section:
+def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
     found = risks_of(problem, result.plan, result.rule, limits)
     risks = (
         ("Producer's: a good lot is rejected", limits.good_mtbf, found.producer, limits.producer_risk),

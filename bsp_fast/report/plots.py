@@ -37,7 +37,7 @@ _CURVE_WORK = 1e10  # a curve of large plans gets fewer points
 
 def oc_curve(problem: Problem, plan: Plan, *, rule: Rule | None = None, mtbf: Any = None, ax: Any = None) -> Any:
     """The chance of accepting a lot against its true MTBF; by default over the MTBFs that the prior finds likely."""
-    checked_inputs(problem, plan, rule)
+    plan, rule = checked_inputs(problem, plan, rule)
     if mtbf is None:
         mtbf = np.geomspace(*_likely_lives(problem, *rate_weights(problem, None), 0.005), 60 if plan.n < 500 else 30)
     chances, ax = oc.oc_curve(problem, plan, mtbf, rule=rule), _axes(ax)
@@ -49,6 +49,8 @@ def oc_curve(problem: Problem, plan: Plan, *, rule: Rule | None = None, mtbf: An
 def risk_against_n(problem: Problem, plan: Plan, *, rule: Rule | None = None, n: Any = None, ax: Any = None) -> Any:
     """The risk with other numbers of items, at the plan's inspection times."""
 
+    plan, rule = checked_inputs(problem, plan, rule)
+
     def sizes(count: int) -> Any:
         return np.unique(np.append(np.linspace(plan.n / 3, 2 * plan.n + 4, count).round().clip(1), plan.n))
 
@@ -57,7 +59,8 @@ def risk_against_n(problem: Problem, plan: Plan, *, rule: Rule | None = None, n:
 
 def risk_against_h(problem: Problem, plan: Plan, *, rule: Rule | None = None, h: Any = None, ax: Any = None) -> Any:
     """The risk with the plan's times stretched so that the first is `h`."""
-    first = plan.times[0] if isinstance(plan, Plan) and plan.n else 0.0
+    plan, rule = checked_inputs(problem, plan, rule)
+    first = plan.times[0] if plan.n else 0.0
 
     def steps(count: int) -> Any:
         return np.union1d(first * np.geomspace(1 / 3, 3, 3 * count) ** (1 / problem.weibull_shape), [first])
@@ -79,7 +82,7 @@ def _risk_curve(
     ax: Any,
     label: str,
 ) -> Any:
-    rule = checked_inputs(problem, plan, rule)
+    plan, rule = checked_inputs(problem, plan, rule)
     _require_test(plan)
     method = chosen_method(problem, rule, "auto", is_even(hazard_widths(plan, problem.weibull_shape)))
     with Threads(None) as threads:
@@ -108,7 +111,8 @@ def regions(
     problem: Problem, plan: Plan, *, rule: Rule | None = None, inspection: int | None = None, ax: Any = None
 ) -> Any:
     """Where the rule accepts and rejects, by failures and score. For a SequentialRule, choose the `inspection`."""
-    rule = settled(problem, plan, checked_inputs(problem, plan, rule))
+    plan, rule = checked_inputs(problem, plan, rule)
+    rule = settled(problem, plan, rule)
     _require_test(plan)
     table = decision_table(problem, plan, rule)
     inspection = plan.k if inspection is None else checks.whole("inspection", inspection, 1, plan.k)
