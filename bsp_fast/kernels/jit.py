@@ -1,75 +1,151 @@
 """The one place that sets Numba's options."""
 
+import contextlib
+import importlib.resources
+import threading
 import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from . import interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Serial and free of the GIL, so that callers choose the threads: `parallel=True` survives neither concurrent callers
 # nor a fork. "contract" fuses multiply-adds and keeps infinities; nothing else of fastmath is safe here.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def _if_known(option: str, value: bool) -> dict[str, bool]:
+    """An option that Numba does not document. Each only saves time, so it is dropped if Numba no longer has it."""
+    try:
+        known = hasattr(numba.core.cpu.CPUTargetOptions, option)
+    except AttributeError:
+        known = False
+    return {option: value} if known else {}
+
+
+_NO_C_WRAPPER = _if_known("no_cfunc_wrapper", True)
+_NO_WRAPPERS = _NO_C_WRAPPER | _if_known("no_cpython_wrapper", True)
+_NO_REFERENCE_COUNTS = _if_known("_nrt", False)
+
+
+def _source_digest() -> int:
+    """A checksum of this folder's modules, on disk or in a zip file."""
+    digest = 0
+    for file in sorted(importlib.resources.files(__package__).iterdir(), key=lambda file: file.name):
+        if file.name.endswith((".py", ".pyc")):
+            digest = zlib.crc32(file.read_bytes(), digest)
+    return digest
+
 
 # Numba's cache misses edits to a callee in another file, so the cache's file names depend on every kernel's source.
-_SOURCE_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_SOURCE_DIGEST = _source_digest()
 
 
 def _load_without_compiler(compiled: Any) -> None:
-    """Before it reads the cache, Numba imports its whole compiler: a third of a short run, and 40 MB.
+    """Before it reads the cache, Numba imports its whole compiler, which is much of a short run.
 
-    Cached code needs only the memory runtime, and a miss still loads the rest. This reaches into Numba, so versions
-    that it was not tried with keep the usual way.
+    Cached code needs only the memory runtime, and a miss still loads the rest. This reaches into Numba, so the usual
+    way serves if it fails, and on versions that it was not tried with.
     """
     if not numba.__version__.startswith("0.68."):
         return
-    from numba.core.runtime import rtsys
+    with contextlib.suppress(ImportError, AttributeError):
+        from numba.core.runtime import rtsys
 
-    cache = compiled._cache
+        cache = compiled._cache
+        load_as_usual = cache.load_overload
 
-    def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+        def load_overload(signature: Any, context: Any) -> Any:
+            try:
+                rtsys.initialize(context)
+                return cache._load_overload(signature, context)
+            except Exception:
+                return load_as_usual(signature, context)
 
-    cache.load_overload = load_overload
+        cache.load_overload = load_overload
+
+
+class _Kernel:
+    """A compiled function that outlasts its cache: a damaged one is written again, and an unusable one is left."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
+        self._function = function
+        self._lock = threading.Lock()
+        self._remedies = [self._with_emptied_cache, self._without_cache]
+        try:
+            self._compiled = self._with_cache()
+        except (RuntimeError, ValueError, OSError):  # Numba finds no place for a cache
+            self._compiled = self._without_cache()
+
+    def _without_cache(self) -> Any:
+        return numba.njit(**_OPTIONS, **_NO_C_WRAPPER)(self._function)
+
+    def _with_cache(self) -> Any:
+        compiled = numba.njit(cache=True, **_OPTIONS, **_NO_C_WRAPPER)(self._function)
+        _load_without_compiler(compiled)
+        return compiled
+
+    def _with_emptied_cache(self) -> Any:
+        try:
+            compiled = self._with_cache()
+            compiled.recompile()  # with nothing compiled yet, this only empties the cache's index
+        except (RuntimeError, ValueError, OSError):
+            return self._without_cache()
+        return compiled
+
+    def _replace(self, failed: Any) -> bool:
+        """Whether there is something else to try. Another thread may have found it already."""
+        with self._lock:
+            if self._compiled is failed and self._remedies:
+                self._compiled = self._remedies.pop(0)()
+            return self._compiled is not failed
+
+    def __call__(self, *arguments: Any) -> Any:
+        while True:
+            compiled = self._compiled
+            try:
+                return compiled(*arguments)
+            except SystemError as error:  # Ctrl-C strikes as the results are handed back, and Numba wraps it in these
+                cause: BaseException = error
+                while cause.__cause__:
+                    cause = cause.__cause__
+                raise cause from None
+            except numba.NumbaError:  # the function cannot be compiled
+                raise
+            except Exception as error:  # unpickling a damaged file can raise anything
+                has_run = not isinstance(error, OSError) and tuple(map(numba.typeof, arguments)) in compiled.signatures
+                if has_run or not self._replace(compiled):
+                    raise
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk if any cache folder is writable."""
-    function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled = numba.njit(**_OPTIONS)(function)
-    else:
-        _load_without_compiler(compiled)
+    if numba.config.DISABLE_JIT:
+        return cast(F, interpreted.kernel(function))
+    return cast(F, _Kernel(function))
 
-    def call(*arguments: Any) -> Any:
-        try:
-            return compiled(*arguments)
-        except SystemError as error:  # Ctrl-C strikes as the results are handed back, and Numba wraps it in these
-            cause: BaseException = error
-            while cause.__cause__:
-                cause = cause.__cause__
-            raise cause from None
 
-    return cast(F, call)
+def _inner(function: F, **options: object) -> F:
+    if numba.config.DISABLE_JIT:
+        return cast(F, interpreted.helper(function))
+    return cast(F, numba.njit(**(_OPTIONS | _NO_WRAPPERS | options))(function))
 
 
 def allocating(function: F) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _inner(function)
 
 
 def helper(function: F) -> F:
-    """The same for a function that makes no arrays. It counts no references, which on small plans is half the work."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    """The same for a function that makes no arrays. It counts no references, which is much of a small plan's work."""
+    return _inner(function, **_NO_REFERENCE_COUNTS)
 
 
 def summing(function: F) -> F:
     """A helper whose sums may be reordered, which lets them vectorise. Only for terms of one sign."""
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **options)(function))
+    return _inner(function, fastmath={"contract", "reassoc"}, **_NO_REFERENCE_COUNTS)

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 from ..model import checks
+from .cores import usable_cores
 
 R = TypeVar("R")
 
@@ -15,7 +16,7 @@ R = TypeVar("R")
 def thread_count(workers: int | None) -> int:
     if workers is not None:
         return checks.whole("workers", workers, 1, 1024)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def _own_core() -> int | None:
@@ -28,7 +29,7 @@ def _own_core() -> int | None:
 def _keep_off(core: int | None) -> None:
     """Keep this pool thread off its caller's core. Virtual machines often leave new threads there for a whole job."""
     if core is not None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, AttributeError):
             os.sched_setaffinity(0, os.sched_getaffinity(0) - {core})
 
 
