@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels.types import Floats
 from . import checks, lifetimes
 from .checks import MAX_CAUSES, InputError, TooLargeError
+from .distributions import RateDistribution
 from .imports import scipy
 from .quadrature import PanelRule, Reach, gamma_rule
 from .values import ArrayValue, Value, figure, plain
@@ -119,52 +120,38 @@ class GammaDirichlet(Prior):
 class RateDirichlet(Prior):
     """Any distribution of the total rate, with independent Dirichlet(cause_weights) shares. Results are exact.
 
-    `rate_distribution` is a frozen, continuous SciPy distribution, such as `scipy.stats.lognorm(0.6, scale=2.4)`.
+    `rate_distribution` is a continuous SciPy distribution: a frozen one, such as `scipy.stats.lognorm(0.6, scale=2.4)`,
+    or one of the newer kind, such as `scipy.stats.Uniform(a=1, b=4)`.
     """
 
     rate_distribution: Any
     cause_weights: tuple[float, ...]
     _lognormal: tuple[float, float] | None = field(default=None, init=False)  # as stated in a problem file
+    _rates: RateDistribution = field(init=False)
 
     def __post_init__(self) -> None:
         distribution = self.rate_distribution
         if hasattr(distribution, "freeze") and not distribution.numargs:  # such as a histogram
             distribution = distribution.freeze()
             self._set(rate_distribution=distribution)
-        if not all(hasattr(distribution, name) for name in ("dist", "logpdf", "ppf")) or hasattr(
-            distribution.dist, "pmf"
-        ):
-            raise InputError(
-                "rate_distribution must be a frozen continuous SciPy distribution, such as "
-                f"scipy.stats.lognorm(0.6, scale=2.4), not {checks.shown(distribution)}"
-            )
-        with np.errstate(all="ignore"):
-            lowest, median = distribution.support()[0], distribution.median()
-        if np.ndim(median) or not np.isfinite(median):
-            raise InputError("rate_distribution must have valid parameters, each a single number")
-        if lowest < 0:
-            raise InputError("rate_distribution allows negative rates; truncate it at 0, as scipy.stats.truncnorm can")
-        checks.positive("the median of rate_distribution", median)
-        self._set(cause_weights=_weights(self.cause_weights))
+        self._set(_rates=RateDistribution(distribution), cause_weights=_weights(self.cause_weights))
 
     @cached_property
     def _panels(self) -> PanelRule:
-        return PanelRule(self.rate_distribution)
+        return PanelRule(self._rates)
 
     def _rule(self, reach: Reach) -> tuple[Floats, Floats]:
         return self._panels.rule(reach)
 
     def _draw_totals(self, rng: np.random.Generator, size: int) -> Floats:
-        return np.asarray(self.rate_distribution.rvs(size, random_state=rng), float)
+        return self._rates.draw(rng, size)
 
     def to_dict(self) -> dict[str, Any]:
-        frozen = self.rate_distribution
-        described = {"name": frozen.dist.name, "args": frozen.args, "kwds": frozen.kwds}
-        return plain({"rate_distribution": described, "cause_weights": self.cause_weights})
+        return plain({"rate_distribution": self._rates.described(), "cause_weights": self.cause_weights})
 
     def _identity(self) -> tuple[Any, ...]:
-        quantiles = self.rate_distribution.ppf(np.linspace(0.01, 0.99, 25))
-        return self.rate_distribution.dist.name, tuple(quantiles), self.cause_weights
+        quantiles = self._rates.quantiles(np.linspace(0.01, 0.99, 25))
+        return self._rates.described()["name"], tuple(quantiles), self.cause_weights
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RateDirichlet) and self._identity() == other._identity()
@@ -173,9 +160,7 @@ class RateDirichlet(Prior):
         return hash(self._identity())
 
     def __repr__(self) -> str:
-        frozen = self.rate_distribution
-        arguments = [*map(str, frozen.args), *(f"{key}={value}" for key, value in frozen.kwds.items())]
-        return f"RateDirichlet({frozen.dist.name}({', '.join(arguments)}), cause_weights={self.cause_weights})"
+        return f"RateDirichlet({self._rates}, cause_weights={self.cause_weights})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

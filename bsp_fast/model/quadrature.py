@@ -1,13 +1,14 @@
 """Priors on the total rate as quadrature rules in x = log(rate)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.gamma import gamma_nodes
 from ..kernels.types import Floats
 from .checks import InputError
+from .distributions import RateDistribution
 
 _NEGLIGIBLE_LOG = 41.0  # e^-41 of a failure is no failure
 
@@ -63,13 +64,13 @@ class PanelRule:
     _NARROWEST = 1e-9
     _MOST_PANELS = 50_000
 
-    def __init__(self, distribution: Any) -> None:
+    def __init__(self, distribution: RateDistribution) -> None:
         self._distribution = distribution
         self._points, self._weights = np.polynomial.legendre.leggauss(self._ORDER)
-        self._median = float(distribution.median())
+        self._median = distribution.median
         with np.errstate(all="ignore"):
             self._low, self._high, self._log_mass = self._panels()
-            self._log_below = float(distribution.logcdf(self._median * math.exp(self._low[0])))
+            self._log_below = distribution.log_cdf(self._median * math.exp(self._low[0]))
         total = np.exp(self._log_mass).sum() + math.exp(self._log_below)
         if not abs(total - 1) < 1e-10:
             raise InputError(
@@ -79,7 +80,7 @@ class PanelRule:
 
     def _log_density(self, x: Floats) -> Floats:
         rate = self._median * np.exp(x)
-        log_density = self._distribution.logpdf(rate) + np.log(rate)
+        log_density = self._distribution.log_density(rate) + np.log(rate)
         return np.where(np.isfinite(log_density), log_density, -1e6)
 
     def _nodes(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -89,8 +90,8 @@ class PanelRule:
 
     def _panels(self) -> tuple[Floats, Floats, Floats]:
         tails = 10.0 ** -np.arange(1, 15)
-        ends = np.clip(np.log(np.array(self._distribution.support()) / self._median), -self._SPAN, self._SPAN)
-        quantiles = self._distribution.ppf(np.concatenate([tails, np.linspace(0.2, 0.8, 7), 1 - tails]))
+        ends = np.clip(np.log(np.array(self._distribution.support) / self._median), -self._SPAN, self._SPAN)
+        quantiles = self._distribution.quantiles(np.concatenate([tails, np.linspace(0.2, 0.8, 7), 1 - tails]))
         edges = np.concatenate([ends, np.log(quantiles / self._median), np.arange(-self._SPAN, self._SPAN)])
         edges = np.unique(edges[(edges >= ends[0]) & (edges <= ends[1])])
         low, high = edges[:-1], edges[1:]
