@@ -1,14 +1,17 @@
+import contextlib
 import csv
 import dataclasses
 import json
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import distributed
 import pytest
@@ -17,6 +20,7 @@ import bsp_fast as bsp
 
 from .cases import EXAMPLE
 
+ROOT = Path(__file__).parents[1]
 VARY = {"costs.reject": [30, -1, 50], "prior.cause_weights[0]": [1.0, 2.0]}
 
 
@@ -119,3 +123,82 @@ def test_an_interrupted_command_keeps_its_finished_rows(lot, local, how):
     saved = [row for row in csv.DictReader(Path("out.csv").read_text().splitlines()) if row["risk"]]
     assert process.returncode == 130
     assert 0 < len(saved) == sum("risk" in row for row in results) < 2000
+
+
+def test_an_executor_that_cancels_its_futures():
+    with ThreadPoolExecutor(1) as executor:
+
+        def cancel(done, total):
+            executor.shutdown(wait=False, cancel_futures=True)
+
+        table = bsp.sweep(EXAMPLE, {"costs.reject": range(40, 240)}, executor=executor, progress=cancel)
+    assert table[0] == bsp.optimize(EXAMPLE)
+    assert "cancelled" in table[-1].error
+
+
+@contextlib.contextmanager
+def started(*arguments, **options):
+    with subprocess.Popen([sys.executable, *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def cluster(lot):
+    """A scheduler in a process of its own, and a function that starts a worker with the bsp_fast in a folder."""
+    dask, quiet = ("-m", "dask"), ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    known = ("--scheduler-file", "scheduler.json")
+    with contextlib.ExitStack() as stack:
+        scheduler = stack.enter_context(started(*dask, "scheduler", "--port", 0, *known, *quiet))
+        with distributed.Client(scheduler_file="scheduler.json", set_as_default=False) as client:
+            address = client.scheduler.address
+
+        def add_worker(folder):
+            arguments = "worker", address, "--no-nanny", "--nthreads", 1, *quiet
+            stack.enter_context(started(*dask, *arguments, env=os.environ | {"PYTHONPATH": str(folder)}))
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(1, timeout=120)
+
+        yield SimpleNamespace(scheduler=scheduler, address=address, add_worker=add_worker)
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
+def test_a_lost_scheduler_ends_the_command_and_keeps_its_rows(lot, local, cluster, how):
+    cluster.add_worker(ROOT)
+    program = "from bsp_fast.cli import main; from bsp_fast.search import executors as e; e._SILENT_SECONDS = 5; main()"
+    vary = "costs.reject=" + ",".join(str(30 + i / 100) for i in range(300))
+    arguments = "sweep", lot, "--vary", vary, "--csv", "out.csv", "--scheduler", cluster.address
+    options = {"stderr": subprocess.PIPE, "text": True, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
+    with started("-c", program, *arguments, **options) as process:
+        while not Path("out.csv").exists() and process.poll() is None:
+            time.sleep(0.05)
+        cluster.scheduler.send_signal(how)
+        said = process.communicate(timeout=60)[1]
+    rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    assert process.returncode == 1, said
+    assert "cases were not finished" in said
+    assert 0 < sum(bool(row["risk"]) for row in rows) < 300
+    assert all(row["risk"] or row["error"] for row in rows)
+
+
+@pytest.mark.parametrize("change", ["edited", "older"])
+def test_a_worker_with_another_bsp_fast_is_refused(command, lot, cluster, tmp_path, change):
+    other = tmp_path / "other" / "bsp_fast"
+    shutil.copytree(ROOT / "bsp_fast", other, ignore=shutil.ignore_patterns("__pycache__"))
+    if change == "edited":
+        (other / "risk" / "__init__.py").write_text("")
+    else:
+        (other / "__init__.py").write_text("")
+        shutil.rmtree(other / "search")
+    cluster.add_worker(other.parent)
+    done = command("sweep", lot, "--vary", "costs.reject=30", "--scheduler", cluster.address)
+    assert done.code == 2
+    assert "install the same one" in done.err
+
+
+def test_a_worker_that_joins_later_is_checked_too(monkeypatch):
+    monkeypatch.setattr(sys.modules["bsp_fast.search.sweep"], "fingerprint", lambda: "9.9")
+    with ThreadPoolExecutor(1) as executor:
+        assert "not 9.9" in bsp.sweep(EXAMPLE, {"costs.reject": [30]}, executor=executor)[0].error

@@ -1,9 +1,11 @@
 """The sweep command."""
 
 import contextlib
+import secrets
 import signal
 import time
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,11 +19,12 @@ from ..model.imports import optional_module
 from ..report.blocks import Grid, Section
 from ..search.progress import reporter
 from ..search.sweep import SweepJob
-from ..search.sweep_result import FailedCase
+from ..search.sweep_result import FailedCase, Sweep
 from . import options
 from .output import emit, say
 
 _SAVE_SECONDS = 1.0
+_CLOSE_SECONDS = 3.0  # a scheduler that is gone never answers
 
 
 def sweep(
@@ -43,25 +46,44 @@ def sweep(
     job, done, saved = SweepJob(stated.problem, _varied(vary), stated.rule, stated.space, method, seed), 0, 0.0
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        client = stack.enter_context(contextlib.closing(_client(scheduler))) if scheduler else None
+        client = stack.enter_context(_client(scheduler)) if scheduler else None
         report = stack.enter_context(reporter(True, "Sweeping"))
         for done in stack.enter_context(contextlib.closing(job.run(client, workers))):
             report(done, len(job.cases))
             if csv and time.monotonic() > saved + _SAVE_SECONDS:
-                write_whole(csv, job.result().to_csv())
+                with contextlib.suppress(InputError):  # the last write reports a lasting fault
+                    write_whole(csv, job.result().to_csv())
                 saved = time.monotonic()
     result = job.result()
+    unsaved = _save(csv, result) if csv and done else None
     header, *rows = map(tuple, result._table())
     failed = sum(isinstance(row, FailedCase) for row in result) - (len(result) - done)
-    notes = [f"{failed} of {len(result)} cases failed; their rows say why"] * (failed > 0)
+    notes = [f"{failed} of {len(result)} cases failed; their rows say why"] if failed else []
     emit(as_json, result.to_dict, lambda: [Section("The best plan for each case", [Grid(header, rows)])], notes)
-    if csv and done:
-        write_whole(csv, result.to_csv())
+    if unsaved:
+        raise InputError(unsaved)
+    if job.lost:
+        say(f"Error: {len(job.lost)} of {len(result)} cases were not finished ({job.lost[max(job.lost)]}).")
+        raise typer.Exit(1)
     if done < len(result):
         say(f"Interrupted after {done} of {len(result)} cases.")
         raise typer.Exit(130)
     if failed == len(result):
         raise InputError(f"every case failed: {result[0].error}")
+
+
+def _save(csv: Path, result: Sweep) -> str | None:
+    """What went wrong, if anything. On Windows a spreadsheet may hold the file, and the table then goes beside it."""
+    try:
+        write_whole(csv, result.to_csv())
+    except InputError as error:
+        spare = csv.with_name(f"{csv.stem}-{secrets.token_hex(4)}{csv.suffix}")
+        try:
+            write_whole(spare, result.to_csv())
+        except InputError:
+            return str(error)
+        return f"{error}. The table is in {spare}"
+    return None
 
 
 def _varied(arguments: list[str]) -> dict[str, list[Any]]:
@@ -86,12 +108,18 @@ def _value(text: str) -> Any:
     return int(text) if text.strip().isdecimal() else float(text)
 
 
-def _client(address: str) -> Any:
+@contextlib.contextmanager
+def _client(address: str) -> Iterator[Any]:
     distributed = optional_module("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
-    if not client.nthreads():
-        say("The scheduler has no workers yet; waiting for some.")
-    return client
+    try:
+        with contextlib.suppress(OSError):  # the sweep reports a lost scheduler
+            if not client.nthreads():
+                say("The scheduler has no workers yet; waiting for some.")
+        yield client
+    finally:
+        with contextlib.suppress(OSError):
+            client.close(timeout=_CLOSE_SECONDS)

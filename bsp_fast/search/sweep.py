@@ -5,7 +5,7 @@ import itertools
 import math
 import threading
 from collections.abc import Generator, Iterable, Mapping
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from ..model import checks
@@ -16,12 +16,14 @@ from ..model.rules import Rule
 from ..model.space import SearchSpace
 from ..risk.methods import METHODS
 from ..risk.threads import Threads, thread_count
+from .executors import SchedulerWatch, check_workers, fingerprint, require_same_code, settled
 from .optimize import checked_search, optimum
 from .progress import Progress, Stages, reporter
 from .sweep_result import FailedCase, Sweep
 from .variation import Case, Path, path_of, replaced
 
 _MOST_CASES = 100_000
+_NO_SCHEDULER = "not run: the connection to the Dask scheduler was lost"
 
 
 def sweep(
@@ -45,7 +47,7 @@ def sweep(
     rule, space, method, progress
         As in `optimize`.
     executor : concurrent.futures.Executor or Dask Client, optional
-        Runs each case as one single-threaded task. It is left open.
+        Runs each case as one single-threaded task. It is left open. A case that it loses or cancels is a `FailedCase`.
     workers : int, optional
         Local threads, when there is no executor.
     rng : optional
@@ -59,7 +61,10 @@ def sweep(
 
 
 class SweepJob:
-    """A sweep in progress. `result` holds whatever has finished, even after an interruption."""
+    """A sweep in progress. `result` holds whatever has finished, even after an interruption.
+
+    `lost` has the reason for each case that the executor did not bring to an end.
+    """
 
     def __init__(self, problem: Problem, vary: Any, rule: Any, space: Any, method: str, rng: Any) -> None:
         self._base = Case(problem, *checked_search(problem, rule, space))
@@ -79,37 +84,89 @@ class SweepJob:
         self.cases = [dict(zip(vary, chosen, strict=True)) for chosen in itertools.product(*values)]
         self._method, self._seed = checks.choice("method", method, METHODS), int(checks.generator(rng).integers(2**63))
         self._rows: list[Optimum | FailedCase] = [FailedCase("not run")] * len(self.cases)
+        self.lost: dict[int, str] = {}
 
     def result(self) -> Sweep:
         return Sweep(tuple(self.cases), tuple(self._rows))
 
     def run(self, executor: Any, workers: int | None) -> Generator[int, None, None]:
         """Yields the number of cases finished. Closing it cancels the rest."""
-        stop, local, threads = threading.Event(), executor is None, thread_count(workers)
-        if local:
-            executor = ThreadPoolExecutor(threads, "bsp_fast_sweep")
-        elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
-        elif not hasattr(executor, "submit"):
+        threads = thread_count(workers)
+        if executor is None:
+            return self._run_here(threads)
+        if hasattr(executor, "get_executor"):
+            return self._run_elsewhere(executor.get_executor(pure=False), executor)
+        if not hasattr(executor, "submit"):
             raise InputError(f"executor must be an Executor or a Dask Client, not {checks.shown(executor)}")
-        extra = (max(threads // len(self.cases), 1), stop) if local else ()
+        # Dask's executor has no public way to its client. Without it, only cancelled futures tell of a lost scheduler.
+        client = getattr(executor, "_client", None)
+        return self._run_elsewhere(executor, client if hasattr(client, "get_executor") else None)
+
+    def _run_here(self, threads: int) -> Generator[int, None, None]:
+        stop, executor = threading.Event(), ThreadPoolExecutor(threads, "bsp_fast_sweep")
         futures: dict[Future[Any], int] = {}
         try:
-            for index, case in enumerate(self.cases):
-                changes = dict(zip(self._paths, case.values(), strict=True))
-                futures[executor.submit(solve_case, self._base, changes, self._method, self._seed, *extra)] = index
-            for done, future in enumerate(as_completed(futures), 1):
-                try:
-                    self._rows[futures[future]] = future.result()
-                except Exception as error:  # the executor lost the task
-                    self._rows[futures[future]] = _failure(error)
-                yield done
+            for index in range(len(self.cases)):
+                futures[executor.submit(solve_case, *self._task(index), max(threads // len(self.cases), 1), stop)] = (
+                    index
+                )
+            yield from self._collect(futures, None)
         finally:
             stop.set()
-            for future in futures:
-                future.cancel()
-            if local:
-                executor.shutdown(wait=all(future.done() for future in futures))
+            executor.shutdown(wait=all(future.done() for future in futures), cancel_futures=True)
+
+    def _run_elsewhere(self, executor: Any, client: Any) -> Generator[int, None, None]:
+        stop = threading.Event()
+        watch = None if client is None else SchedulerWatch(client, stop)
+        futures: dict[Future[Any], int] = {}
+        try:
+            try:
+                if client is not None:
+                    check_workers(client)
+                for index in range(len(self.cases)):
+                    futures[executor.submit(solve_sent_case, fingerprint(), *self._task(index))] = index
+            except InputError:
+                raise
+            except Exception as error:  # the executor has been shut down or cut off
+                for index in range(len(futures), len(self.cases)):
+                    self._lose(index, f"not run: {_failure(error).error}")
+            yield from self._collect(futures, watch)
+        finally:
+            stop.set()
+            if not (watch and watch.lost()):  # cancelling would wait for the scheduler
+                for future in futures:
+                    future.cancel()
+
+    def _task(self, index: int) -> tuple[Case, dict[Path, Any], str, int]:
+        changes = dict(zip(self._paths, self.cases[index].values(), strict=True))
+        return self._base, changes, self._method, self._seed
+
+    def _collect(self, futures: dict[Future[Any], int], watch: SchedulerWatch | None) -> Generator[int, None, None]:
+        waiting = dict(futures)
+        done = 0
+        for future in settled(futures, watch):
+            index = waiting.pop(future)
+            if future.cancelled():
+                self._lose(index, _NO_SCHEDULER if watch and watch.lost() else "not run: the executor cancelled it")
+                continue
+            try:
+                self._rows[index] = future.result()
+            except Exception as error:
+                self._lose(index, _failure(error).error)
+            done += 1
+            yield done
+        for index in waiting.values():
+            self._lose(index, _NO_SCHEDULER)
+
+    def _lose(self, index: int, reason: str) -> None:
+        self._rows[index] = FailedCase(reason)
+        self.lost[index] = reason
+
+
+def solve_sent_case(sender: str, base: Case, changes: dict[Path, Any], method: str, seed: int) -> Optimum | FailedCase:
+    """A task for another process. A worker that joins during a sweep has not been checked before."""
+    require_same_code(sender)
+    return solve_case(base, changes, method, seed)
 
 
 def solve_case(
