@@ -1,20 +1,15 @@
 """A plan or a decision as one self-contained, printable page."""
 
-import base64
 import html
 import importlib.resources
-import importlib.util
-import io
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 from ..files.text import HTML, FilePath, check_writable, write_whole
 from ..lots.decide import Decision
 from ..lots.decision_table import DecisionTable, decision_table
 from ..model import checks
-from ..model.checks import InputError, TooLargeError
+from ..model.checks import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
@@ -22,10 +17,9 @@ from ..model.space import SearchSpace
 from ..model.values import figure, printable
 from . import lot_text, plan_text, plots
 from .blocks import Grid, Section
+from .figures import Drawing, figures
 from .inputs_text import inputs_section
 from .rule_text import full_rule_section
-
-Drawing = tuple[str, Callable[..., Any]]  # a caption, and a function of ax=
 
 
 def write_report(
@@ -84,7 +78,7 @@ def page(
     body = [
         *(f'<p class="warning">Warning: {_text(warning)}.</p>' for warning in result.warnings),
         *map(_section, [*sections, *extra]),
-        _figures(drawings),
+        figures(drawings),
         *map(_section, [*later, inputs_section(problem, space)]),
     ]
     style = importlib.resources.files(__package__).joinpath("page.css").read_text("utf-8")
@@ -122,28 +116,3 @@ def _grid(grid: Grid) -> str:
     head = f"<thead>{line(grid.header, 'th')}</thead>" if grid.header else ""
     rows = "".join(line(row, "td") for row in grid.rows)
     return f'<table class="{"grid" if grid.header else "values"}">{caption}{head}<tbody>\n{rows}</tbody></table>'
-
-
-def _figures(drawings: list[Drawing]) -> str:
-    if not drawings:
-        return ""
-    if importlib.util.find_spec("matplotlib") is None:
-        return "<p>Install Matplotlib to have plots on this page.</p>"
-    return "\n".join(
-        ['<section>\n<h2>Plots</h2>\n<div class="plots">', *(_figure(*one) for one in drawings), "</div>\n</section>"]
-    )
-
-
-def _figure(caption: str, draw: Callable[..., Any]) -> str:
-    import matplotlib.figure
-
-    canvas, picture = matplotlib.figure.Figure((4.8, 3.2), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "bsp_fast", "svg.fonttype": "none"}):
-        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
-        try:
-            draw(ax=canvas.subplots())
-        except InputError as error:
-            return f"<p>{caption} is left out: {_text(str(error))}.</p>"
-        canvas.savefig(picture, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    return f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'

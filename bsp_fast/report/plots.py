@@ -24,6 +24,7 @@ from ..risk.methods import chosen_method, pricer_for
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.threads import Threads
 from ..search.sweep_result import Sweep
+from . import canvas
 
 _BLUE, _GREY = "#0072b2", "#777777"
 _ZONES = {  # colours that also differ in grey
@@ -35,6 +36,16 @@ _ZONES = {  # colours that also differ in grey
 _CURVE_WORK = 1e10  # a curve of large plans gets fewer points
 
 
+class Sketch:
+    """Stands in for Matplotlib's Axes, and notes the calls for `canvas` to draw later. Nothing can be read back."""
+
+    def __init__(self) -> None:
+        self.steps: list[canvas.Step] = []
+
+    def __getattr__(self, name: str) -> Callable[..., None]:
+        return lambda *arguments, **keywords: self.steps.append((name, arguments, keywords))
+
+
 def oc_curve(problem: Problem, plan: Plan, *, rule: Rule | None = None, mtbf: Any = None, ax: Any = None) -> Any:
     """The chance of accepting a lot against its true MTBF; by default over the MTBFs that the prior finds likely."""
     plan, rule = checked_inputs(problem, plan, rule)
@@ -43,7 +54,8 @@ def oc_curve(problem: Problem, plan: Plan, *, rule: Rule | None = None, mtbf: An
     chances, ax = oc.oc_curve(problem, plan, mtbf, rule=rule), _axes(ax)
     ax.plot(mtbf, chances, color=_BLUE)
     ax.set(xscale="log", ylim=(-0.02, 1.02))
-    return _labelled(_plain_ticks(ax), _in_units(problem, "True MTBF"), "Chance of acceptance")
+    _apply(ax, canvas.plain_ticks)
+    return _labelled(ax, _in_units(problem, "True MTBF"), "Chance of acceptance")
 
 
 def risk_against_n(problem: Problem, plan: Plan, *, rule: Rule | None = None, n: Any = None, ax: Any = None) -> Any:
@@ -131,8 +143,7 @@ def draw_regions(table: DecisionTable, inspection: int, ax: Any) -> Any:
             corners = np.stack(
                 [d[:, None] + [-0.5, 0.5, 0.5, -0.5], np.column_stack([low - pad] * 2 + [high + pad] * 2)], -1
             )
-            collection = optional_module("matplotlib.collections", "plot").PolyCollection
-            ax.add_collection(collection(corners, facecolors=colour, edgecolors="face", linewidths=0.2, label=name))
+            _apply(ax, canvas.add_polygons, corners, colour, name)
     ax.autoscale_view()
     ax.locator_params(integer=True)
     ax.legend(frameon=False, loc="lower left", fontsize="small")
@@ -158,7 +169,8 @@ def prior_and_posterior(problem: Problem, decision: Decision, *, ax: Any = None)
         ax.plot(np.sqrt(edges[1:] * edges[:-1]), -np.diff(longer) / np.diff(np.log(edges)), label=name, **style)
     ax.set(xscale="log", ylim=(0, None))
     ax.legend(frameon=False)
-    return _labelled(_plain_ticks(ax), _in_units(problem, "MTBF"), "Density")
+    _apply(ax, canvas.plain_ticks)
+    return _labelled(ax, _in_units(problem, "MTBF"), "Density")
 
 
 def sweep(result: Sweep, *, y: str = "risk", ax: Any = None) -> Any:
@@ -198,13 +210,11 @@ def _labelled(ax: Any, x: str, y: str) -> Any:
     return ax
 
 
-def _plain_ticks(ax: Any) -> Any:
-    ticker, (low, high) = optional_module("matplotlib.ticker", "plot"), ax.get_xlim()
-    if high < 300 * low:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 50 * low else (1, 3)))
-        ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-    return ax
+def _apply(ax: Any, helper: Callable[..., None], *arguments: object) -> None:
+    if isinstance(ax, Sketch):
+        ax.steps.append((helper.__name__, arguments, {}))
+    else:
+        helper(ax, *arguments)
 
 
 def _likely_lives(problem: Problem, rates: Any, weights: Any, tail: float) -> tuple[float, float]:
