@@ -10,7 +10,7 @@ import typer
 
 from ..model.checks import InputError, ModelWarning
 from . import lots, plans, sweeps
-from .output import announce_compiling, say
+from .output import announce_compiling, closed_pipes_ignored, say
 
 _RULES = {
     "BayesRule": "the Bayes rule (no [rule] table)",
@@ -44,7 +44,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), announce_compiling():
+    with warnings.catch_warnings(), announce_compiling(), closed_pipes_ignored():
         warnings.simplefilter("ignore", ModelWarning)  # results carry them, and commands print them
         try:
             _app(prog_name="bsp-fast")

@@ -1,9 +1,13 @@
 """Results go to standard output; everything else goes to standard error."""
 
+import contextlib
+import errno
+import io
 import json
+import os
 import sys
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TextIO, cast
 
 from numba.core import event
 
@@ -11,6 +15,46 @@ from ..files.text import write_whole
 from ..model.values import printable
 from ..report.blocks import Section
 from ..report.terminal import show
+
+
+class _Pipe:
+    """A stream whose reader may leave, as `head` does. The rest is dropped, and the command finishes its work."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = io.StringIO() if stream is None else stream  # None if it was closed from the start
+
+    def write(self, text: str) -> int:
+        with self._unless_closed():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._unless_closed():
+            self._stream.flush()
+
+    @contextlib.contextmanager
+    def _unless_closed(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            on_windows = os.name == "nt" and error.errno == errno.EINVAL
+            if not (isinstance(error, BrokenPipeError) or on_windows):
+                raise
+            with open(os.devnull, "wb") as nowhere:  # Python flushes the stream once more as it exits
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextlib.contextmanager
+def closed_pipes_ignored() -> Iterator[None]:
+    out, err = _Pipe(sys.stdout), _Pipe(sys.stderr)
+    with contextlib.redirect_stdout(cast(TextIO, out)), contextlib.redirect_stderr(cast(TextIO, err)):
+        try:
+            yield
+        finally:
+            out.flush()
 
 
 def say(message: str) -> None:

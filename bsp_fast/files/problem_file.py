@@ -14,7 +14,7 @@ from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, lognormal_
 from ..model.problem import Costs, Problem
 from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
 from ..model.space import RiskLimits, SearchSpace
-from .text import FilePath, decoded, read_bytes
+from .text import FilePath, problem_text, read_bytes
 
 _MOST_BYTES = 1_000_000
 
@@ -84,7 +84,7 @@ _KEYS[""] = [*_LABELS, "prior", "loss", "costs", "rule", "search", "plan"]
 def read_problem(path: FilePath) -> ProblemFile:
     """The problem, rule, search space and plan in a TOML file. `bsp-fast example` prints one to start from."""
     with within(path):
-        return parsed_problem(decoded(read_bytes(path, _MOST_BYTES))[0])
+        return parsed_problem(problem_text(read_bytes(path, _MOST_BYTES)))
 
 
 def parsed_problem(text: str) -> ProblemFile:

@@ -2,13 +2,16 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
 from ..model import checks
 from ..model.checks import InputError, TooLargeError
+from .spelling import is_plausible
 
 FilePath = str | os.PathLike[str]
 HTML, CSV = (".html", ".htm"), (".csv",)
@@ -20,6 +23,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp850", "mac_roman")
+_TOML_STRING_OR_COMMENT = re.compile(
+    r'''""".*?"""|\'{3}.*?\'{3}|"(?:\\[^\n]|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
+)
+_REPLACE_PAUSES = (0.05, 0.2, 0.5)  # seconds; a virus scanner lets go of a file within these
 
 
 def read_bytes(path: FilePath, most: int) -> bytes:
@@ -53,6 +60,24 @@ def decoded(data: bytes, names: Iterable[str] = ()) -> tuple[str, str]:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
+def problem_text(data: bytes) -> str:
+    """The text of a TOML file. Nothing in it says which code page it is in, so names that look garbled are refused."""
+    text, encoding = decoded(data)
+    if encoding.startswith("utf"):
+        return text
+
+    def without_comment(match: re.Match[str]) -> str:
+        return "" if match[0].startswith("#") else match[0]
+
+    for number, line in enumerate(_TOML_STRING_OR_COMMENT.sub(without_comment, text).split("\n"), 1):
+        if not is_plausible(line, encoding):
+            raise InputError(
+                f"is not in the UTF-8 encoding, and line {number} seems to be in a code page such as cp1250, cp1251 or "
+                "cp932, which cannot be told apart safely; save it again as UTF-8"
+            )
+    return text
+
+
 def check_writable(path: FilePath, inputs: Iterable[FilePath] = (), suffixes: tuple[str, ...] = ()) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace another kind of file."""
     target = Path(path).resolve()
@@ -79,8 +104,22 @@ def write_whole(path: FilePath, text: str) -> None:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _replace(draft, target)
+    except PermissionError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; if it is open in another program, close it"
+        ) from error
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses to replace a file while any program has it open."""
+    for pause in _REPLACE_PAUSES:
+        try:
+            return os.replace(draft, target)
+        except PermissionError:
+            time.sleep(pause)
+    return os.replace(draft, target)

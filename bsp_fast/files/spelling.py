@@ -1,0 +1,40 @@
+"""Whether text from a Windows code page was decoded by the right one, judged by its spelling.
+
+Nearly any bytes decode as cp1252: Polish "zużycie" becomes "zu¿ycie", and Russian "износ" becomes "èçíîñ". Western
+words have few accents in a row, and use the letters whose bytes mean others in cp1250 only in certain places.
+"""
+
+import re
+
+_LETTER = r"[^\W\d_]"
+_CONSONANT = "[bcçdfghjklmnpqrstvwxz]"
+_SIGNS = (
+    "[°µ²±×€§®©™«»·\xa0]",
+    r"(?<=m)³(?![^\W\d])|(?<=[\dn.])[ºª](?![^\W\d])|\bº(?=[cf]\b)|(?<![^\W\d])[£¥¼½¾](?![^\W\d])",
+    r"(?<=[a-z\d ])[–—](?=[a-z\d ])|(?<=[a-z])[’´…]|[“„‘](?=[^“”‘’]+[“”’])|(?<=[\w.])[“”’](?!\w)",
+)
+_WESTERN = (
+    "[áâäçéëíîóôöúüýßàå]",  # the same in cp1250, or rare there
+    f"[šž](?={_LETTER}{{2}})|(?<={_LETTER})[šž]",
+    rf"(?<![aeoyáéíý])è(?={_CONSONANT}{{1,2}}e|s\b)|(?<={_CONSONANT})è(?={_CONSONANT}|\b)",
+    r"(?<!i)ê(?=ch|[lmnpqstv])",
+    rf"(?<={_CONSONANT})[ìò]\b|(?<={_CONSONANT})ò(?={_CONSONANT})|(?<=[io])ù\b",
+    "(?<![aeiouáéíý])[øæ](?![aeiouáéí])",
+    rf"ã(?=[eo])|õ(?=e)|ñ(?=[aeiouáéíóú])|œ(?=[iu])|(?<=[aeiouéí])ï(?={_LETTER})|(?<=[cflmors])û(?=[clrt])",
+)
+# cp1250 is reached only through bytes that cp1252 lacks, which Czech, Polish and Slovak letters have.
+_PLAUSIBLE = {
+    "cp1252": re.compile("|".join([*_SIGNS, *_WESTERN])),
+    "cp1250": re.compile("|".join([*_SIGNS, f"(?<={_LETTER}){_LETTER}|{_LETTER}(?={_LETTER}{{2}})"])),
+}
+_ACCENTED = r"[^\W\x00-\x7f²³µºª¼½¾]"
+_FOREIGN_WORD = re.compile(rf"{_ACCENTED}{{4}}|\b(?![àéè] |ø ?\d){_ACCENTED}+\b")
+
+
+def is_plausible(text: str, encoding: str) -> bool:
+    if text.isascii():
+        return True
+    text = text.lower()
+    if encoding not in _PLAUSIBLE or _FOREIGN_WORD.search(text):
+        return False
+    return _PLAUSIBLE[encoding].sub("", text).isascii()
