@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.stats
+from mpmath import mpf
 from pytest import approx
 
 import bsp_fast as bsp
@@ -167,8 +168,8 @@ def test_any_records_reach_the_posterior(shape):
     test = bsp.LifeTest.from_records(bsp.Plan(10, [1]), records, causes=2, made=1)
     found, oracle = bsp.decide(problem_of(keys), test.plan, test), Oracle(keys)
     exposure = sum(start**shape * items for start, _, _, items in records) + 3
-    failures = (*((end**shape - start**shape, items) for start, end, _, items in spans), (1e-30, 1))
-    mass, loss = oracle.mass_and_loss(Oracle(keys).evidence(1, [exposure ** (1 / shape)], [0])[0], failures, (2, 2))
+    failures = (*((mpf(end**shape - start**shape), items) for start, end, _, items in spans), (mpf(1e-30), 1))
+    mass, loss = oracle.mass_and_loss(exposure, failures, (2, 2))
     assert found.posterior_loss == approx(float(loss / mass), rel=1e-10)
     assert found.total_rate == approx(oracle.mle(exposure, failures), rel=1e-10)
     assert found.posterior.total_rate_interval[0] < found.total_rate < found.posterior.total_rate_interval[1]
