@@ -1,120 +1,227 @@
-"""A count table, and what each of its columns holds."""
+"""Giving every column a role: the one given, or from its heading, or from its values. Or else refusing the file."""
 
-from dataclasses import dataclass, field
+import itertools
 
-from ..model import checks
-from ..model.checks import InputError, within
-from .numbers import Numbers, is_number
-from .sheets import Row
-from .vocabulary import CUMULATIVE, FAILED, SURVIVED, YES_NO, cause_in, key_of, words_of
+from ..model.checks import InputError
+from . import flags, headings
+from .roles import FAILURES, LABELS, TIMES, Role
+from .table import Column, Table
+from .unnamed import settle_unnamed
+from .vocabulary import NO, SURVIVED, key_of, tells_fate, words_of
 
-
-@dataclass
-class Table:
-    """The data rows under a header, each as wide as the header, and the columns that play each role."""
-
-    names: list[str]
-    rows: list[Row]
-    numbers: Numbers
-    notes: list[str]
-    roles: dict[str, list[int]] = field(default_factory=dict)
-
-    def all(self, role: str) -> list[int]:
-        return self.roles.get(role, [])
-
-    def one(self, role: str) -> int | None:
-        columns = self.all(role)
-        if len(columns) > 1:
-            first, second = (checks.shown(self.names[column]) for column in columns[:2])
-            raise InputError(f"the columns {first} and {second} both look like the {role}; rename or drop one")
-        return columns[0] if columns else None
-
-    def place(self, row: Row, column: int) -> str:
-        return f"row {row.number}, column {checks.shown(self.names[column])}"
-
-    def time(self, row: Row, column: int) -> float:
-        with within(self.place(row, column)):
-            return self.numbers.value(row.cells[column] or "(blank)")
-
-    def count(self, row: Row, column: int) -> int:
-        with within(self.place(row, column)):
-            return int(self.numbers.value(row.cells[column], whole=True))
+_ROUNDED = 2e-3  # a time worked out from two others may be shown to three digits
 
 
-def assign_roles(table: Table, roles: list[str], causes: set[str]) -> None:
-    """Settle each column's role, from what its heading suggests and what it holds."""
-    keys, names = [key_of(name) for name in table.names], table.names
-    held = [{key_of(cell) for cell in {row.cells[column] for row in table.rows}} - {""} for column in range(len(names))]
-    declared = [cause_in(name, causes) for name in names]
-    for column, name in enumerate(names):
-        if name and keys.count(keys[column]) > 1:
-            raise InputError(f"the header has the column {checks.shown(name)} twice")
-        if not name and column > 0 and any(map(is_number, held[column])):
-            raise InputError(f"column {column + 1} has numbers but no heading")
-        if declared[column]:
-            names[column] = name if keys[column] in causes else declared[column] or name
-        elif CUMULATIVE.fullmatch(keys[column]):
-            roles[column] = "cumulative"
-        elif held[column] and not any(map(is_number, held[column])) and held[column] != {"nan"}:
-            roles[column] = _role_of_words(roles[column], held[column], causes)
-    if "cumulative" in roles and not {"count", "cause"} & set(roles):
-        name = checks.shown(names[roles.index("cumulative")])
-        raise InputError(f"the column {name} is cumulative; give the new failures in each row")
-    _find_flags(table, roles, held, causes)
-    if "words" in roles and not {"label", "cause"} & set(roles):  # they can only be causes, or fates
-        roles[roles.index("words")] = "label"
-    for column, role in enumerate(roles):
-        table.roles.setdefault("ignored" if role in ("words", "cumulative") else role, []).append(column)
-    _settle_pairs(table)
-    if ignored := [checks.shown(names[column]) for column in table.all("ignored") if names[column]]:
+def assign_roles(table: Table) -> None:
+    _refuse_repeated_headings(table)
+    for column in table.columns:
+        if not column.given:
+            _hold_against_values(table, column)
+    _settle_times(table)
+    _settle_labels(table)
+    _settle_units(table)
+    _settle_total(table)
+    flags.find_flags(table)
+    settle_unnamed(table)
+    _settle_total(table)
+    _settle_inspected(table)
+    flags.check_flags(table)
+    _check_together(table)
+    if ignored := [column.shown for column in table.all(Role.IGNORE) if column.heading or column.words]:
         table.notes.append(f"ignored columns: {', '.join(ignored)}")
 
 
-def _role_of_words(role: str, words: set[str], causes: set[str]) -> str:
-    """For a column without numbers. Whatever its heading, one that tells of fates or causes must not be ignored."""
-    telling = {word for word in words if word in causes or SURVIVED.fullmatch(word) or FAILED.fullmatch(word)}
-    if role == "ignored":
-        return "remarks" if telling == words and max(map(len, words)) > 1 else role
-    if role in ("cause", "entering"):
-        return "remarks" if any(len(word) > 1 for word in telling) or words <= {*YES_NO} | telling else "words"
-    return "label" if role in ("count", "removed", "left") and any(word[0].isalpha() for word in words) else role
+def _refuse_repeated_headings(table: Table) -> None:
+    seen = set()
+    for column in table.columns:
+        key = key_of(column.heading)
+        if key and key in seen and column.role is not Role.IGNORE and not column.given:
+            raise InputError(f"the header has the column {column.shown} twice")
+        seen.add(key)
 
 
-def _find_flags(table: Table, roles: list[str], held: list[set[str]], causes: set[str]) -> None:
-    """With a row a unit, 0 and 1 say whether it failed; they are not counts."""
-    labels = [column for column, role in enumerate(roles) if role in ("label", "remarks")]
-    for column, role in enumerate(roles):
-        if "cause" in roles or not held[column] <= {"0", "1"}:
+def _hold_against_values(table: Table, column: Column) -> None:
+    """Take back a role that the heading suggests and the values contradict."""
+    only_words = bool(column.words) and not column.has_numbers
+    if only_words and column.role in (Role.COUNT, Role.REMOVED, Role.SURVIVORS):
+        if any(word[0].isalpha() for word in column.words):
+            column.role = Role.STATUS
+    elif only_words and column.role in (Role.UNITS, Role.INSPECTED):
+        column.role = None
+    elif column.role in (Role.COUNT, Role.UNITS) and words_of(column.heading) in ("number", "num", "n"):
+        is_first = not any(other.heading for other in table.columns[: column.index])
+        if is_first and len(table.rows) > 2 and table.values(column) == list(range(1, len(table.rows) + 1)):
+            column.role = None  # it may number the rows
+
+
+def _settle_times(table: Table) -> None:
+    start = table.one(Role.START)
+    end = table.one(Role.END)
+    if start and end:
+        for column in table.all(Role.TIME):
+            if not _follows_from(table, column, start, end):
+                raise table.unclear(f"the column {column.shown} is a time besides the start and the end", [column])
+            column.role = Role.IGNORE
+    elif end:
+        end.role = Role.TIME
+    elif start:
+        time = table.one(Role.TIME)
+        if time is None:
+            raise table.unclear(
+                "there is a column for the start of each interval, but none for its end", table.all(None) or [start]
+            )
+        if not start.given and words_of(start.heading) == "left":
+            raise table.either(
+                f"the column {start.shown} can be read two ways",
+                start,
+                {Role.START: "if it starts each interval", Role.SURVIVORS: "if it counts the items left on test"},
+            )
+        time.role = Role.END
+    table.one(Role.TIME)
+
+
+def _follows_from(table: Table, column: Column, start: Column, end: Column) -> bool:
+    """Whether it is each interval's end, length or middle."""
+    for row in table.rows:
+        try:
+            low = table.time(row, start)
+            high = table.time(row, end)
+            time = table.time(row, column)
+        except InputError:
             continue
-        if role in ("removed", "left") and "count" not in roles:
-            roles[column] = "label"
-        elif role == "count" and labels and words_of(table.names[column]) in ("fail", "failed", "failure"):
-            beside = {key_of(row.cells[label]) for row in table.rows if row.cells[column] == "0" for label in labels}
-            if beside and all(not word or (SURVIVED.fullmatch(word) and word not in causes) for word in beside):
-                roles[column] = "label"
-    counted = {"cause", "count"} & set(roles)
-    for column in labels:
-        if roles[column] == "remarks":  # beside counts by cause, "ok" is only a remark
-            roles[column] = "ignored" if "cause" in counted or (counted and len(held[column]) < 2) else "label"
+        if all(abs(time - derived) > _ROUNDED * high for derived in (high, high - low, (high + low) / 2)):
+            return False
+    return not column.given
 
 
-def _settle_pairs(table: Table) -> None:
-    """Roles that depend on which others there are."""
-    roles = table.roles
-    if "total" in roles and not {"cause", "count"} & set(roles):
-        roles["count"] = roles.pop("total")
-    if {"count", "cause"} <= set(roles) and not {"label", "total"} & set(roles):
-        roles["total"] = roles.pop("count")
-    if "end" in roles and "start" not in roles:
-        roles["time"] = table.all("time") + roles.pop("end")
-    if "start" in roles and "end" not in roles:
-        if "time" not in roles:
-            raise InputError("there is a column for the start of each interval, but none for its end")
-        roles["end"] = roles.pop("time")
-    if {"entering", "left", "removed"} & set(roles) and not {"cause", "count", "unknown", "label"} & set(roles):
-        raise InputError("there is no column of failures; add one, with the new failures at each inspection")
-    if {"cause", "label"} <= set(roles):
-        unknown, label = (checks.shown(table.names[roles[role][0]]) for role in ("cause", "label"))
-        raise InputError(
-            f"the column {unknown} is not understood beside {label}; head it count if it counts items, or else drop it"
+def _settle_labels(table: Table) -> None:
+    """Whatever its heading, a column of words that tells of fates or causes is not passed over."""
+    causes = table.known.causes
+    for column in table.all(None, Role.IGNORE):
+        if column.given or column.has_numbers or not column.words:
+            continue
+        telling = {word for word in column.words if word in causes or tells_fate(word)}
+        names_cause = bool(telling & causes)
+        in_full = any(len(word) > 1 for word in telling)
+        if column.role is Role.IGNORE:
+            is_label = telling == column.words and in_full
+        else:
+            is_label = in_full or names_cause or (telling == column.words and "f" in telling)
+        if not is_label:
+            continue
+        counts = table.all(Role.COUNT)
+        of_failures = any(headings.names_failures(count.heading) and not count.is_flag for count in counts)
+        if table.all(Role.BY_CAUSE, Role.READOUT) or of_failures:  # beside counts of failures, "ok" is only a remark
+            if not names_cause or table.all(Role.BY_CAUSE):
+                column.role = Role.IGNORE
+                continue
+        elif counts and len(column.words) == 1 and not names_cause and not table.all(*LABELS):
+            if all(headings.names_failures(count.heading) for count in counts):
+                column.role = Role.IGNORE
+                continue
+            readings = {Role.STATUS: "if it is what became of the items", Role.IGNORE: "if it is a remark"}
+            raise table.either(f"the column {column.shown} can be read two ways", column, readings)
+        elif not counts and _may_count_causes(table) and not names_cause:
+            column.role = Role.IGNORE
+            continue
+        column.role = Role.CAUSE if names_cause and telling <= causes else Role.STATUS
+
+
+def _may_count_causes(table: Table) -> bool:
+    """Whether there is a column of numbers for each of several causes that the problem does not name."""
+    unnamed = [column for column in table.all(None) if column.has_numbers and "0" in column.words]
+    return len(unnamed) > 1 and table.known.cause_count in (None, len(unnamed))
+
+
+def _settle_units(table: Table) -> None:
+    """Where no other column counts items, "n" or "units" may be the number that each row stands for."""
+    if table.all(*FAILURES, Role.TOTAL) or not table.all(Role.START, *LABELS) or _may_count_causes(table):
+        return
+    for column in table.all(Role.UNITS):
+        if (
+            column.given
+            or not headings.meanings_of(column.heading) <= {"number", "items"}
+            or "test" in key_of(column.heading)
+        ):
+            continue
+        role = _units_or_count(table, column)
+        if role is None:
+            readings = {Role.COUNT: "if it is the items in each row", Role.UNITS: "if it is the items on test"}
+            raise table.either(f"the column {column.shown} can be read two ways", column, readings)
+        column.role = role
+
+
+def _units_or_count(table: Table, column: Column) -> Role | None:
+    values = table.values(column)
+    if values is None or any(other.has_numbers and "0" in other.words for other in table.all(None)):
+        return None
+    if table.known.n == sum(values) or set(values) == {1}:
+        return Role.COUNT
+    has_survivors = any(SURVIVED.fullmatch(word) or word in NO for label in table.all(*LABELS) for word in label.words)
+    lots = [[table.count(row, column) for row in rows] for rows in table.lots().values()]
+    if all(len(set(counts)) == 1 for counts in lots):
+        is_n = all(
+            counts[0] == len(counts) > 2 or (counts[0] > len(counts) > 1 and not has_survivors) for counts in lots
         )
+        return Role.UNITS if is_n or table.known.n == sum(counts[0] for counts in lots) else None
+    falls = all(later < earlier for counts in lots for earlier, later in itertools.pairwise(counts))
+    has_open_end = any(table.values(end) is None for end in table.all(Role.END))
+    return None if falls and not has_open_end else Role.COUNT
+
+
+def _settle_total(table: Table) -> None:
+    """A total with nothing to add up is the count, and a count beside causes is their total."""
+    totals = table.all(Role.TOTAL)
+    if table.all(Role.BY_CAUSE, Role.READOUT):
+        if not totals:
+            for column in table.all(Role.COUNT):
+                column.role = Role.TOTAL
+    elif not table.all(Role.COUNT):
+        for column in totals:
+            column.role = Role.COUNT
+
+
+def _settle_inspected(table: Table) -> None:
+    """The items inspected are the same ones if only failures leave, and others each time if their number grows."""
+    column = table.one(Role.INSPECTED)
+    if column is None or column.given:
+        return
+    time = table.one(Role.TIME)
+    if time and table.all(*FAILURES) and not table.all(*LABELS):
+        changes = []
+        for rows in table.lots().values():
+            for row, later in itertools.pairwise(sorted(rows, key=lambda row: table.time(row, time))):
+                failed = sum(table.count(row, other) for other in table.all(*FAILURES) if row.cells[other.index])
+                changes.append((table.count(later, column) - table.count(row, column), failed))
+        if any(change > 0 for change, _ in changes):
+            table.notes.append(f"the column {column.shown} rises, so each row's items were inspected only then")
+            return
+        if not changes or (all(change == -failed for change, failed in changes) and any(f for _, f in changes)):
+            column.role = Role.UNITS
+            return
+    readings = {Role.INSPECTED: "if each row has other items", Role.UNITS: "if the same items stay on test"}
+    raise table.either(f"the column {column.shown} can be read two ways", column, readings)
+
+
+def _check_together(table: Table) -> None:
+    """Refuse roles that make no layout together, since one of the columns would go unread."""
+    for role in (Role.COUNT, Role.UNITS, Role.SURVIVORS, Role.LOT):
+        table.one(role)
+    labels = table.all(*LABELS)
+    by_cause = table.all(Role.BY_CAUSE)
+    on_test = table.all(Role.UNITS, Role.SURVIVORS, Role.REMOVED, Role.INSPECTED)
+    if on_test and not labels and not table.all(*FAILURES):
+        raise table.unclear("there is no column of failures, with the new ones at each inspection", on_test)
+    clashes = [
+        (by_cause, labels + table.all(Role.COUNT)),
+        (table.all(Role.TOTAL), labels if not table.all(Role.READOUT) else []),
+        (table.all(Role.UNKNOWN), labels if not table.all(Role.COUNT) else []),
+        (table.all(Role.INSPECTED), labels + table.all(Role.START, Role.UNITS, Role.REMOVED, Role.READOUT)),
+        (table.all(Role.READOUT), by_cause + table.all(*TIMES, Role.COUNT, Role.UNKNOWN, Role.REMOVED, Role.SURVIVORS)),
+    ]
+    for these, those in clashes:
+        if these and those:
+            why = f"the column {these[0].shown} is not understood beside {those[0].shown}"
+            raise table.unclear(why, [these[0], those[0]])
+    if not table.all(*TIMES, Role.READOUT):
+        raise table.unclear("no column holds the time", table.columns[:1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..model import checks
 from ..model.checks import InputError, within
@@ -10,18 +10,37 @@ from ..model.life_test import LifeTest
 from ..model.problem import Problem
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
-from .causes import CauseColumns, cause_columns
-from .grouping import Grouping, pooled
-from .records import Lot, Records, records_of
+from .causes import Causes, match_causes
+from .grouping import Grouping
+from .header import find_header
+from .lot import Lot, pooled
+from .records import Records, records_of
+from .roles import Known, Role, given_roles
+from .rows import listed
+from .schedule import Schedule
 from .sheets import read_sheets
-from .tables import table_in
+from .table import Column, Table
+from .tables import check_given, table_under
 from .text import FilePath
 from .vocabulary import key_of, unit_in
+
+_MOST_FILES = 10_000
 
 
 @dataclass(frozen=True, repr=False)
 class CountFile(Result):
-    """A lot's `test` as read from a file, the `causes` of its columns, and `notes` on how the file was understood."""
+    """A lot's `test` as read from a file, and how the file was understood.
+
+    Attributes
+    ----------
+    test : LifeTest
+    causes : tuple of str
+        The names of the columns of `test.counts`.
+    notes, warnings : tuple of str
+        What was skipped or assumed; a warning is something to check.
+    columns : tuple of (str, str)
+        Every column's heading and role, in the file's order.
+    """
 
     test: LifeTest
     causes: tuple[str, ...]
@@ -33,6 +52,7 @@ class CountFile(Result):
         rows = zip(self.test.times, self.test.counts, strict=True)
         return [
             ("plan", str(self.test.plan)),
+            ("columns", ", ".join(f"{heading}={role}" for heading, role in self.columns)),
             ("causes", ", ".join(self.causes)),
             *((f"at {figure(time)}", ", ".join(map(str, counts))) for time, counts in rows),
             *(("note", note) for note in self.notes),
@@ -47,7 +67,7 @@ def read_counts(
     n: int | None = None,
     h: float | None = None,
     k: int | None = None,
-    times: Any = None,
+    times: Sequence[float] | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | str | None = None,
     exact: bool = False,
@@ -64,15 +84,24 @@ def read_counts(
         The planned inspections, where the file lists each unit's own time or the test is unfinished.
     sheet : str, optional
         Which sheet of a workbook, if several hold counts.
+    columns : mapping of str to str, or str, optional
+        Roles by heading, as in ``{"von": "start"}`` or ``"von=start,bis=end"``. A role is time, start, end, count,
+        status, cause, units, removed, unknown, lot, ignore, survivors, total, inspected, failed, censored, readout
+        or a cause's name.
+    exact : bool
+        The file's times are when items failed, not when they were inspected.
     """
     checks.instance("problem", problem, Problem | None, "a Problem")
-    if columns or exact:
-        raise InputError("columns and exact are not supported yet")
-    grouping = Grouping(n, h, k, times, problem.weibull_shape if problem else 1.0, finished=False)
+    schedule = Schedule(h, k, times, problem.weibull_shape if problem else 1.0)
+    known = _known(problem, n, schedule, columns, exact)
     with within(path):
-        file = _read(path, problem, sheet)
-        file.notes.extend([f"{len(file.records.lots)} lots or plants were pooled"] * (len(file.records.lots) > 1))
-        found = file.counts(pooled(file.records), cause_columns([file.records], problem), grouping)
+        file = _read(path, problem, known, sheet)
+        lots = file.records.lots
+        if len(lots) > 1:
+            file.table.notes.append(f"{len(lots)} lots or plants were pooled")
+        lot = pooled(lots, file.records.layout, known.exact, file.table.warnings)
+        causes = match_causes([file.records], problem, _cause_names(problem))
+        found = file.counts(lot, causes, schedule, finished=False)
     issue(found.warnings)
     return found
 
@@ -83,58 +112,94 @@ def read_lots(
     *,
     n: int | None = None,
     h: float | None = None,
-    times: Any = None,
+    times: Sequence[float] | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | str | None = None,
     exact: bool = False,
 ) -> dict[str, CountFile]:
-    """Past lots by name, for `fit_prior`: one a file, or one for each value in a column headed lot, batch or plant."""
+    """Past lots by name, for `fit_prior`: one a file, or one for each value in a column headed lot, batch or plant.
+
+    The options are those of `read_counts`, and hold for every file.
+    """
     checks.instance("problem", problem, Problem | None, "a Problem")
-    if columns or exact:
-        raise InputError("columns and exact are not supported yet")
-    grouping, files, lots = Grouping(n, h, None, times, 1.0, finished=True), {}, {}
-    for path in checks.items("paths", paths, 10_000):
+    schedule = Schedule(h, None, times, 1.0)
+    paths = checks.items("paths", paths, _MOST_FILES)
+    known = _known(problem, n, schedule, columns, exact)._replace(shared=len(paths) > 1)
+    files: dict[str, _File] = {}
+    for path in paths:
         with within(path):
             if str(path) in files:
                 raise InputError("is given twice")
-            files[str(path)] = _read(path, problem, sheet)
-    causes = cause_columns([file.records for file in files.values()], problem)
+            files[str(path)] = _read(path, problem, known, sheet)
+    check_given(known, [column for file in files.values() for column in file.table.columns])
+    causes = match_causes([file.records for file in files.values()], problem, _cause_names(problem))
+    lots = {}
     for path, file in files.items():
-        issue(file.warnings)
         for name, lot in file.records.lots.items():
             place = f"{path}, lot {name}" if name else path
             with within(place):
-                lots[place] = file.counts(lot, causes, grouping)
+                lots[place] = file.counts(lot, causes, schedule, finished=True)
+    issue(tuple(dict.fromkeys(warning for lot in lots.values() for warning in lot.warnings)))
     return lots
 
 
 class _File(NamedTuple):
+    table: Table
     records: Records
-    notes: list[str]
-    warnings: tuple[str, ...]
 
-    def counts(self, lot: Lot, columns: CauseColumns, grouping: Grouping) -> CountFile:
-        notes = self.notes + columns.notes
-        test = grouping.life_test(lot, self.records, columns, notes)
-        return CountFile(test, columns.names, tuple(notes), self.warnings)
-
-
-def _read(path: FilePath, problem: Problem | None, sheet: str | None) -> _File:
-    names = problem._cause_names if problem else ()
-    keys = set(map(key_of, names))
-    tables = [table for found in read_sheets(path, names, sheet) if (table := table_in(found, keys)) and table.rows]
-    if not tables:
-        raise InputError(
-            "has no counts under a header that names the time; the simplest header is time and then each cause, "
-            "as in time,surge,wear, with a row for each inspection that gives its time and not its number"
+    def counts(self, lot: Lot, causes: Causes, schedule: Schedule, finished: bool) -> CountFile:
+        table = self.table
+        grouping = Grouping(self.records.layout, schedule, table.known.n, table.known.exact, finished)
+        test = grouping.life_test(lot, causes)
+        columns = [(column.name, _role(column, causes)) for column in table.columns if column.heading or column.words]
+        return CountFile(
+            test=test,
+            causes=causes.names,
+            notes=(*table.notes, *causes.notes, *grouping.notes),
+            warnings=(*table.warnings, *grouping.warnings),
+            columns=tuple(columns),
         )
-    if len(tables) > 1:
-        raise InputError(f"has counts on {len(tables)} sheets; choose one with sheet (--sheet)")
-    table, warnings = tables[0], []
-    records, wanted = records_of(table, keys), unit_in(problem.time_unit or "") if problem else None
-    for heading in (table.names[column] for column in table.all("time") + table.all("end")):
-        if wanted and unit_in(heading) not in (None, wanted):
-            warnings.append(
-                f"the times are headed {checks.shown(heading)}, but time_unit is {wanted}s; nothing is converted"
+
+
+def _role(column: Column, causes: Causes) -> str:
+    if column.role is not Role.BY_CAUSE:
+        return str(column.role)
+    if key_of(column.cause) not in causes.by_key:  # it has no counts
+        return column.cause
+    return causes.names[causes.by_key[key_of(column.cause)]]
+
+
+def _cause_names(problem: Problem | None) -> tuple[str, ...]:
+    return problem._cause_names if problem else ()
+
+
+def _known(
+    problem: Problem | None, n: int | None, schedule: Schedule, columns: Mapping[str, str] | str | None, exact: bool
+) -> Known:
+    checks.instance("exact", exact, bool, "True or False")
+    names = _cause_names(problem)
+    return Known(
+        causes=frozenset(map(key_of, names)),
+        cause_count=len(names) or None,
+        given=given_roles(columns, problem.causes if problem else None),
+        n=None if n is None else checks.whole("n", n, 1),
+        scheduled=schedule.has_times,
+        exact=exact,
+    )
+
+
+def _read(path: FilePath, problem: Problem | None, known: Known, sheet: str | None) -> _File:
+    sheets = read_sheets(path, (*_cause_names(problem), *known.given), sheet)
+    header = find_header(sheets, known)
+    table = table_under(header, known)
+    records = records_of(table)
+    table.notes.insert(1, f"layout: {records.layout.description}")
+    if others := [checks.shown(other.title) for other in sheets if other is not header.sheet and other.rows]:
+        table.notes.append(f"sheets without counts were skipped: {listed(others)}")
+    wanted = unit_in(problem.time_unit or "") if problem else None
+    for column in table.all(Role.TIME, Role.END, Role.READOUT)[:1]:
+        if wanted and unit_in(column.heading) not in (None, wanted):
+            table.warnings.append(
+                f"the times are headed {column.shown}, but time_unit is {wanted}s; nothing is converted"
             )
-    return _File(records, [*table.notes[:1], f"layout: {records.layout}", *table.notes[1:]], tuple(warnings))
+    return _File(table, records)

@@ -1,57 +1,101 @@
 """What a row's labels say became of its items."""
 
-import re
+from typing import NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.checks import InputError, within
 from . import vocabulary
-from .columns import Table
-from .numbers import is_number
-from .sheets import Row
-from .vocabulary import FAILED, OPEN, SURVIVED, YES_NO, key_of, role_of, words_of
+from .numbers import is_number, refuse_formula
+from .roles import LABELS, Role
+from .rows import Row
+from .table import Column, Table
+from .vocabulary import FAILED, MISSING, NO, SURVIVED, YES, key_of
 
-UNKNOWN, UNSTATED = "?", ""  # in place of a cause: a failure said to be of unknown cause, and one with none stated
+UNKNOWN = "?"  # in place of a cause: a failure that is said to be of unknown cause
+UNSTATED = ""  # and one for which none is stated
+
+
+class Fate(NamedTuple):
+    failed: bool | None  # None if the labels do not say
+    cause: str = UNSTATED
+    words: frozenset[str] = frozenset()  # the labels that name no cause, such as "left" or "removed"
 
 
 class Fates:
     """A word that is not recognised names a cause, unless its column otherwise says just "failed"."""
 
-    def __init__(self, table: Table, causes: set[str]) -> None:
-        self._table, self._causes, self._known = table, causes, dict[tuple[str, ...], tuple[bool | None, str]]()
-        self._words = {c: {key_of(cell) for cell in {row.cells[c] for row in table.rows}} for c in table.all("label")}
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._columns = table.all(*LABELS)
+        self._read: dict[tuple[str, ...], Fate] = {}
+        for column in self._columns:
+            self._check_letters(column)
 
-    def of(self, row: Row) -> tuple[bool | None, str]:
-        """Whether the row's items failed, if its labels say, and from what cause."""
-        labels = tuple(row.cells[column] for column in self._words)
-        if labels not in self._known:
-            read = [self._read(row, column) for column in self._words if key_of(row.cells[column]) not in OPEN]
-            causes, said = [cause for _, cause in read if cause], {failed for failed, _ in read}
-            if len(causes) > 1:
-                raise InputError(f"row {row.number} has two causes, {' and '.join(map(checks.shown, causes[:2]))}")
-            if len(said) > 1:
-                raise InputError(f"row {row.number} says both that its items failed and that they did not")
-            self._known[labels] = said.pop() if said else None, causes[0] if causes else UNSTATED
-        return self._known[labels]
+    def of(self, row: Row) -> Fate:
+        labels = tuple(row.cells[column.index] for column in self._columns)
+        if labels not in self._read:
+            self._read[labels] = self._of_row(row)
+        return self._read[labels]
 
-    def _read(self, row: Row, column: int) -> tuple[bool, str]:
-        cell, heading, words = row.cells[column], words_of(self._table.names[column]), self._words[column]
-        word, names_cause = key_of(cell), bool(re.search("cause|mode|reason", heading))
-        unclear = InputError(
-            f"{self._table.place(row, column)}: {checks.shown(cell)} is unclear; write failed or survived"
-        )
-        if word in self._causes:
-            return True, cell
-        if names_cause and len(word) == 1 and word != "?":  # a code for the cause, with 0 for none
-            return (False, UNSTATED) if word == "0" else (True, cell)
-        if word in YES_NO and not names_cause:
-            survived = role_of(heading, set()) in ("removed", "left")
-            if not (survived or re.fullmatch("fail(ed|ure)?|event|status", heading)) or not words <= {*YES_NO, *OPEN}:
-                raise unclear
-            return YES_NO[word] != survived, UNSTATED
-        if SURVIVED.fullmatch(word) or FAILED.fullmatch(word):
-            return bool(FAILED.fullmatch(word)), UNSTATED
+    def _check_letters(self, column: Column) -> None:
+        if column.given or column.words & self._table.known.causes:
+            return
+        is_cause = column.role is Role.CAUSE
+        if (is_cause and column.words == {"f", "s"}) or (not is_cause and column.words == {"c", "s"}):
+            readings = {Role.STATUS: "if S and C are survivors and F a failure", Role.CAUSE: "if they are causes"}
+            raise self._table.either(f"the letters in the column {column.shown} are unclear", column, readings)
+
+    def _of_row(self, row: Row) -> Fate:
+        fates = []
+        for column in self._columns:
+            cell = row.cells[column.index]
+            if key_of(cell) not in MISSING:
+                with within(self._table.place(row, column)):
+                    fates.append(self._of_cell(cell, column))
+        causes = [fate.cause for fate in fates if fate.cause]
+        if len(causes) > 1:
+            why = f"row {row.number} has two causes, {checks.shown(causes[0])} and {checks.shown(causes[1])}"
+            raise self._table.unclear(why, self._columns)
+        if len({fate.failed for fate in fates}) > 1:
+            why = f"row {row.number} says both that its items failed and that they did not"
+            raise self._table.unclear(why, self._columns)
+        if not fates:
+            return Fate(None)
+        words = frozenset(word for fate in fates for word in fate.words)
+        return Fate(fates[0].failed, causes[0] if causes else UNSTATED, words)
+
+    def _of_cell(self, cell: str, column: Column) -> Fate:
+        refuse_formula(cell)
+        word = key_of(cell)
+        causes = self._table.known.causes
+        if word in causes:
+            return Fate(True, cell)
+        if column.role is Role.CAUSE:
+            code = word.removesuffix(".0") if is_number(word) else word
+            if len(code) == 1 and code != "?":  # a code for the cause, with 0 for none
+                return Fate(False) if code == "0" else Fate(True, code if is_number(word) else cell)
+        elif column.words <= YES | NO:
+            return Fate(word in NO) if column.role is Role.CENSORED else Fate(word in YES)
+        elif is_number(word) or word in YES | NO:
+            return self._of_code(cell, column)
+        if vocabulary.tells_fate(word):
+            return Fate(not SURVIVED.fullmatch(word), words=frozenset({word}))
         if vocabulary.UNKNOWN.fullmatch(word):
-            return True, UNKNOWN
-        if not names_cause and (is_number(word) or any(map(FAILED.fullmatch, words - self._causes))):
-            raise unclear
-        return True, cell
+            return Fate(True, UNKNOWN)
+        if column.role is not Role.CAUSE and any(map(FAILED.fullmatch, column.words - causes)):
+            raise InputError(f"{checks.shown(cell)} is unclear; write failed or survived")
+        return Fate(True, cell)
+
+    def _of_code(self, cell: str, column: Column) -> Fate:
+        """Competing risks are coded 0 for a survivor, then 1, 2, ... for the causes. Other codes vary by program."""
+        known = self._table.known
+        codes = {word.removesuffix(".0") for word in column.words}
+        allowed = {str(code) for code in range((known.cause_count or checks.MAX_CAUSES) + 1)}
+        about_censoring = "cens" in key_of(column.heading) or self._table.all(Role.START)
+        if column.role is not Role.STATUS or "0" not in codes or not codes <= allowed or about_censoring:
+            raise InputError(
+                f"{checks.shown(cell)} is unclear; write failed or survived, or give "
+                f"{self._table.option([column], Role.CAUSE)} if the numbers are causes, with 0 for a survivor"
+            )
+        code = key_of(cell).removesuffix(".0")
+        return Fate(False) if code == "0" else Fate(True, code)

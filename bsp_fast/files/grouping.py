@@ -1,170 +1,251 @@
 """From a lot's records, and what the caller says of the plan, to its `LifeTest`."""
 
 import bisect
-import math
-from typing import Any
+import dataclasses
+import itertools
+import statistics
+from dataclasses import dataclass, field
 
 from ..model import checks
-from ..model.checks import MAX_INSPECTIONS, InputError, TooLargeError
-from ..model.life_test import LifeTest
-from ..model.plan import Plan
+from ..model.checks import MAX_INSPECTIONS, InputError
+from ..model.life_test import LifeTest, Record
+from ..model.plan import Plan, common_step
 from ..model.values import figure
-from .causes import CauseColumns
-from .records import Failure, Lot, Records
+from .causes import Causes
+from .lot import Failure, Layout, Lot
+from .rows import listed
+from .schedule import ROUNDED, SAME, Schedule, in_words, inspection_at, slack_of
 
-_ROUNDED = 2e-3  # a time in a file is a planned inspection's if it is this near, relatively: three digits are enough
-_SAME = 1e-9
-
-
-def pooled(records: Records) -> Lot:
-    """All the lots as one. Each one's survivors leave the test when it ends."""
-    lots, whole = list(records.lots.values()), Lot()
-    if len(lots) == 1:
-        return lots[0]
-    for lot in lots:
-        ends = sorted({0.0, *(failure.end for failure in lot.failures)})
-        starts = dict(zip(ends[1:], ends, strict=False)) if records.by_column and not records.spans else {}
-        whole.failures += [failure._replace(start=starts.get(failure.end, failure.start)) for failure in lot.failures]
-        whole.unfailed += lot.unfailed
-        whole.pending += lot.pending
-        whole.watched, whole.survived = max(whole.watched, lot.watched), max(whole.survived, lot.survived)
-        if lot.n is not None:
-            if lot.listed > lot.n:
-                raise InputError(f"a lot's counts add up to {lot.listed}, more than its n = {lot.n} items")
-            whole.unfailed.append((max(lot.last_failure, lot.watched), lot.n - lot.listed))
-    whole.n = None if any(lot.n is None for lot in lots) else sum(lot.n or 0 for lot in lots)
-    if whole.n is None and records.by_column and len({lot.last_failure for lot in lots}) > 1:
-        raise InputError("the lots end at different times, so each needs its number of items, in a column headed n")
-    return whole
+_LATE_START = 3  # failure times often bunch, with the first this many usual gaps from the start
 
 
+@dataclass
 class Grouping:
     """With `finished`, as for past lots, inspections that a list of failures does not mention were made too."""
 
-    def __init__(self, n: Any, h: Any, k: Any, times: Any, shape: float, finished: bool) -> None:
-        if times is not None and (h is not None or k is not None):
-            raise InputError("give times, or h and k, but not both")
-        self.n, self.shape, self.finished = None if n is None else checks.whole("n", n, 1), shape, finished
-        self.h = None if h is None else checks.positive("h", h)
-        self.k = None if k is None else checks.whole("k", k, 1, MAX_INSPECTIONS)
-        self.times = None if times is None else Plan(1, times).times
+    layout: Layout
+    schedule: Schedule
+    n: int | None
+    exact: bool
+    finished: bool
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def life_test(self, lot: Lot, records: Records, columns: CauseColumns, notes: list[str]) -> LifeTest:
-        """Whatever is assumed on the way is added to `notes`."""
-        n, times = self._items(lot, records, notes), self._planned(lot, records)
-        table = [[0] * (len(columns.names) + 1) for _ in times]  # the last column is for unknown causes
-        rows: list[set[int]] = [set() for _ in times]
-        late = 0
-        for failure in lot.failures:
-            if failure.end == 0 and not failure.items:
-                continue
-            at = _inspection_of(failure, times, records)
-            if at == len(times):
-                late += failure.items
-                continue
-            table[at][columns.of(failure.cause)] += failure.items
-            rows[at].add(failure.row)
-        made = len(times) if late else self._made(lot, records, n, times, rows, notes)
-        if not records.by_column and not {failure.end for failure in lot.failures} <= set(times):
-            notes.append("each failure counts at the first inspection that could have found it")
-        notes += [f"{late} failures after the last inspection count as survivors"] * bool(late)
-        notes += ["rows with the same time were added up"] * (records.by_column and max(map(len, rows)) > 1)
-        end = times[made - 1] * (1 - _slack(records)) if made else 0.0
-        counts, unknown = tuple(tuple(row[:-1]) for row in table[:made]), [row[-1] for row in table[:made]]
-        test = LifeTest(Plan(n, times), counts, unknown, [(t, count) for t, count in lot.unfailed if t < end] or None)
+    def life_test(self, lot: Lot, causes: Causes) -> LifeTest:
+        """Whatever is assumed on the way is added to `notes` or `warnings`."""
+        if self.exact:
+            lot = self._with_exact_times(lot)
+        n = self._items(lot)
+        times = self.schedule.planned(lot, self.layout)
+        self._check_times(lot, times)
+        placed = [self._placed(failure, times) for failure in lot.failures if failure.end or failure.items]
+        failures = [failure for failure in placed if failure.end <= times[-1]]
+        if late := [failure for failure in placed if failure.end > times[-1] and failure.items]:
+            self.warnings.append(
+                f"{sum(failure.items for failure in late)} failures after the last inspection, at {figure(times[-1])}, "
+                f"count as survivors: row {listed(failure.row for failure in late)}"
+            )
+        made = len(times) if len(failures) < len(placed) else self._made(lot, n, times, failures)
+        if len(times) > MAX_INSPECTIONS:  # the records keep their intervals, so the plan need not
+            times = times[made - 1 : made] + times[made:][-1:]
+            made = 1
+        records = [Record(f.start or 0.0, f.end, causes.of(f.cause), f.items) for f in failures]
+        removed = self._removed(lot, times, made)
+        test = LifeTest.from_records(Plan(n, times), records, causes=len(causes.names), made=made, removed=removed)
         if lot.listed > n:
             raise InputError(
                 f"the counts and removed items add up to {lot.listed}, more than the n = {n} items on test"
             )
+        if not self.schedule.has_times and _look_like_failure_times(lot, self.layout):
+            self.warnings.append(
+                "the times are taken as inspections, but look like failure times; if they are, give exact (--exact)"
+            )
         return test
 
-    def _items(self, lot: Lot, records: Records, notes: list[str]) -> int:
+    @property
+    def _lists_units(self) -> bool:
+        """Whether the rows follow the units, and so say nothing of inspections that found no failure."""
+        return self.layout.by_unit or (self.exact and not self.layout.spans)
+
+    def _with_exact_times(self, lot: Lot) -> Lot:
+        if any(failure.start is not None and failure.start != failure.end for failure in lot.failures):
+            self.notes.append("rows that give an interval keep it, although the times are exact")
+        failures = [f._replace(start=f.end) if f.start is None else f for f in lot.failures]
+        failing = {failure.end for failure in failures if failure.items}
+        quiet = [failure.end for failure in failures if failure.end not in failing]
+        if self.layout.spans:
+            return dataclasses.replace(lot, failures=failures)
+        return dataclasses.replace(lot, failures=[f for f in failures if f.items], watched=max([lot.watched, *quiet]))
+
+    def _items(self, lot: Lot) -> int:
         """n: stated by the file, or by the caller, or else implied by a list that includes the survivors."""
-        complete = lot.survived >= lot.last_failure * (1 - _SAME) or (
-            lot.survived > 0 and records.by_unit and not self.n
-        )
-        implied = lot.listed if lot.n is None and complete else lot.n
+        implied = lot.n
+        if implied is None and lot.survived is not None:
+            to_the_end = lot.survived >= lot.last_failure * (1 - SAME)
+            if to_the_end or (self._lists_units and self.n is None):
+                implied = lot.listed
         if implied is None and self.n is None:
-            if not records.by_unit:
+            if not self.layout.by_unit:
                 raise InputError("does not say how many items were put on test; give n (--n)")
-            notes.append("no survivors are listed, so every unit is taken to have a row; otherwise give n (--n)")
+            self.notes.append("no survivors are listed, so every unit is taken to have a row; otherwise give n (--n)")
             implied = lot.listed
         if implied is not None and self.n is not None and implied != self.n:
             raise InputError(f"n is given as {self.n}, but the file accounts for {implied} items")
         return checks.whole("n", self.n or implied, 1)
 
-    def _planned(self, lot: Lot, records: Records) -> tuple[float, ...]:
-        if self.times:
-            return self.times
-        if self.h:
-            last, slack = max([lot.last_failure, *lot.pending]) / self.h, _slack(records)
-            k = self.k or max(math.ceil(last - min(last * slack, 0.4)), int(lot.watched / self.h * (1 + slack)), 1)
-            if k > MAX_INSPECTIONS:
-                raise TooLargeError(
-                    f"h = {figure(self.h)} makes more than {MAX_INSPECTIONS:,} inspections; use a longer h"
-                )
-            return Plan.equal(1, self.h, k).times
-        if (records.by_unit or records.spans) and any(failure.start is None for failure in lot.failures):
-            raise InputError("gives each unit's own time; say how to group them, with h (--h) or times (--times)")
-        seen = {time for failure in lot.failures for time in (failure.start, failure.end) if time} | set(lot.pending)
-        ordered = sorted(seen | ({lot.watched} if lot.watched > max(seen, default=0.0) else set()))
-        times = [time for before, time in zip([0.0, *ordered], ordered, strict=False) if time > before * (1 + _SAME)]
-        if not times:
-            raise InputError("has no time above 0")
-        if self.k and self.k != len(times):
-            later = [times[-1] * (m / len(times)) ** (1 / self.shape) for m in range(1, self.k + 1)]
-            if self.k < len(times) or any(abs(a - b) > _ROUNDED * a for a, b in zip(times, later, strict=False)):
+    def _check_times(self, lot: Lot, times: tuple[float, ...]) -> None:
+        """Inspections in the file must be the plan's, or else fall so that the plan's counts follow from them."""
+        found = [failure for failure in lot.failures if failure.start != failure.end]
+        for failure in found:
+            if failure.end == 0 and failure.items and not self.layout.by_unit:
+                raise InputError(f"row {failure.row} has failures at time 0, before the first inspection")
+        if not self.schedule.has_times:
+            return
+        found = [failure for failure in found if failure.end and not (self.layout.by_unit and failure.start is None)]
+        seen = {time for failure in found for time in (failure.start, failure.end) if time} | set(lot.pending)
+        both = f"the file has the times {in_words(seen)}, and the plan {in_words(times)}"
+        matched = {inspection_at(time, times, ROUNDED) for time in seen | {group.time for group in lot.unfailed}}
+        for failure in found:
+            at = inspection_at(failure.end, times, ROUNDED)
+            first = bisect.bisect_right(times, (failure.start or 0.0) * (1 + ROUNDED))
+            last = bisect.bisect_left(times, failure.end) if at is None else at
+            if failure.start is not None and first < last:
+                starts_on_plan = not failure.start or inspection_at(failure.start, times, ROUNDED) is not None
+                if at is None or not starts_on_plan or not matched.issuperset(range(first, last)):
+                    raise InputError(
+                        f"row {failure.row}: its interval spans the inspection at {figure(times[first])}; {both}"
+                    )
+            if at is None and not self._may_regroup(failure, last, times, matched):
                 raise InputError(
-                    f"its {len(times)} times do not begin k = {self.k} even inspections; give times (--times)"
+                    f"row {failure.row}: the time {figure(failure.end)} is not a planned inspection; {both}; "
+                    "if the file has failure times, give exact (--exact)"
                 )
-            times = [float(f"{time:.15g}") for time in later]
-        return tuple(times)
+        if any(inspection_at(failure.end, times, ROUNDED) is None for failure in found):
+            self.warnings.append(f"{both}; each failure counts at the first planned inspection that could find it")
 
-    def _made(self, lot: Lot, records: Records, n: int, times: Any, rows: list[set[int]], notes: list[str]) -> int:
+    def _may_regroup(self, failure: Failure, at: int, times: tuple[float, ...], matched: set[int | None]) -> bool:
+        """Whether a failure that was found between two planned inspections can count at the later one, `at`."""
+        if self.layout.by_column:
+            return False
+        if at == len(times):
+            return self.layout.by_unit
+        if self.schedule.times is None or matched.issuperset(range(at + 1)):
+            return True
+        reaches_it = any(index is not None and index >= at for index in matched)
+        return reaches_it and (self.layout.has_status or failure.start is not None)
+
+    def _placed(self, failure: Failure, times: tuple[float, ...]) -> Failure:
+        """The failure with the interval that it is known to lie in, on the plan's own figures."""
+        is_own_time = failure.start == failure.end
+        if is_own_time and (self.exact or not self.schedule.has_times):
+            rounds_to_last = times[-1] < failure.end <= times[-1] * (1 + SAME)
+            return failure._replace(start=times[-1], end=times[-1]) if rounds_to_last else failure
+        slack = ROUNDED if self.schedule.has_times or self.schedule.k else SAME
+        if is_own_time or (self.layout.by_unit and failure.start is None):
+            slack = SAME
+        at = inspection_at(failure.end, times, slack)
+        if at is None:
+            at = bisect.bisect_left(times, failure.end)
+            note = "each failure counts at the first inspection that could have found it"
+            if note not in self.notes:
+                self.notes.append(note)
+        if at == len(times):
+            return failure
+        passed = at  # the inspections that the items are known to have survived
+        if failure.start is not None and not is_own_time:
+            on_plan = inspection_at(failure.start, times, slack)
+            passed = min(at, bisect.bisect_right(times, failure.start) if on_plan is None else on_plan + 1)
+        return failure._replace(start=times[passed - 1] if passed else 0.0, end=times[at])
+
+    def _made(self, lot: Lot, n: int, times: tuple[float, ...], failures: list[Failure]) -> int:
         """How many of the planned inspections have taken place."""
-        made = max(
-            bisect.bisect_right(times, lot.watched * (1 + _slack(records))),
-            *(m * bool(r) for m, r in enumerate(rows, 1)),
-        )
-        unlisted, stated = n - lot.listed, bool(self.k or self.times)
-        if records.by_column:
-            if missing := [time for time, found in zip(times[:made], rows, strict=False) if not found]:
-                raise InputError(f"has no row for the inspection at {figure(missing[0])}; write 0 if nothing failed")
-        elif unlisted > 0 and records.by_unit and not stated and lot.watched < lot.last_failure:
+        reached = bisect.bisect_right(times, lot.watched * (1 + slack_of(self.layout)))
+        made = max([reached, *(bisect.bisect_left(times, failure.end) + 1 for failure in failures)])
+        unlisted = n - lot.listed
+        stated = self.schedule.has_end
+        if self.layout.by_column and not self._lists_units:
+            self._check_rows(times[:made], failures)
+        elif unlisted > 0 and self._lists_units and not stated and lot.watched < lot.last_failure:
             raise InputError(
-                f"does not say how long the {unlisted} unlisted units ran; give k (--k) or times (--times)"
+                f"does not say how long the {unlisted} unlisted units ran; give times (--times), or h and k"
             )
-        elif unlisted > 0 and stated and (records.by_unit or self.finished):
-            notes.append(f"the {unlisted} units that are not listed are taken to have survived to the last inspection")
+        elif unlisted > 0 and stated and (self.finished or (self._lists_units and not self._ends_quietly(lot))):
+            self.warnings.append(
+                f"the file does not show how far the test ran; the {unlisted} units that are not listed are taken to "
+                f"have survived to the last inspection, at {figure(times[-1])}"
+            )
             return len(times)
         elif unlisted > 0 and made and (made < len(times) or not stated):
-            notes.append(
+            self.notes.append(
                 f"the test is taken to have run to {figure(times[made - 1])}; list any later inspection, with 0"
             )
+        if stated and made > reached and not self.finished:
+            self._check_reached(lot, times[made - 1])
         return made
 
-
-def _slack(records: Records) -> float:
-    """A unit's own time is taken as written; an inspection's may be rounded."""
-    return _SAME if records.by_unit else _ROUNDED
-
-
-def _inspection_of(failure: Failure, times: tuple[float, ...], records: Records) -> int:
-    """The index of the inspection that found a failure, or one past the last."""
-    if failure.end == 0 and not records.by_unit:
-        raise InputError(f"row {failure.row} has failures at time 0, before the first inspection")
-    at = bisect.bisect_left(times, failure.end)
-    nearest = min(range(max(at - 1, 0), min(at + 1, len(times))), key=lambda m: abs(times[m] - failure.end))
-    if abs(times[nearest] - failure.end) <= _slack(records) * failure.end:
-        at = nearest
-    elif records.by_column or (at == len(times) and not records.by_unit):
-        raise InputError(
-            f"row {failure.row}: the time {figure(failure.end)} is not a planned inspection; "
-            f"the nearest is at {figure(times[nearest])}"
+    def _ends_quietly(self, lot: Lot) -> bool:
+        """Whether a last row without failures says how far the test has run."""
+        return not self.layout.by_unit and lot.watched > max(
+            [lot.last_failure, *(g.time for g in lot.unfailed if g.items)]
         )
-    if failure.start is not None and 0 < at < len(times) and failure.start < times[at - 1] * (1 - _ROUNDED):
-        raise InputError(
-            f"row {failure.row}: its interval spans the inspection at {figure(times[at - 1])}; intervals must not "
-            "overlap, so group them more coarsely with times (--times)"
+
+    def _check_rows(self, times: tuple[float, ...], failures: list[Failure]) -> None:
+        """With a row an inspection, one that is missing may have been lost."""
+        covered: set[int] = set()
+        for start, end in {(failure.start or 0.0, failure.end) for failure in failures}:
+            last = bisect.bisect_left(times, end)
+            covered.update(range(min(bisect.bisect_right(times, start), last), last + 1))
+        for at, time in enumerate(times):
+            if at not in covered:
+                raise InputError(
+                    f"has no row for the inspection at {figure(time)}; the file has the times "
+                    f"{in_words(failure.end for failure in failures)}; write 0 if nothing failed"
+                )
+        intervals = {(failure.start, failure.end) for failure in failures}
+        if len({failure.row for failure in failures}) > len(intervals):
+            self.notes.append("rows with the same time were added up")
+
+    def _check_reached(self, lot: Lot, inspection: float) -> None:
+        """A failure counts at the next inspection, which the survivors' time may show not to have been made."""
+        if lot.survived is None or not lot.last_failure <= lot.survived < inspection * (1 - ROUNDED):
+            return
+        why = (
+            f"the survivors were last seen at {figure(lot.survived)}, before the planned inspection at "
+            f"{figure(inspection)} at which the last failure would count"
         )
-    return at
+        if len({group.time for group in lot.unfailed if group.items and not group.taken_off}) == 1:
+            raise InputError(f"{why}; give the counts as of an inspection, or write removed if they left the test")
+        self.warnings.append(f"{why}; they are taken to have left the test")
+
+    def _removed(self, lot: Lot, times: tuple[float, ...], made: int) -> list[tuple[float, int]]:
+        """Items last seen before the last inspection made, and those taken off a test that is still running."""
+        now = times[made - 1] if made else 0.0
+        slack = slack_of(self.layout) if self.schedule.has_times or self.schedule.k else SAME
+        removed = []
+        for group in lot.unfailed:
+            if group.time < now * (1 - slack):
+                removed.append((group.time, group.items))
+            elif group.taken_off and made < len(times):
+                removed.append((now, group.items))
+        if lot.watched > now * (1 + ROUNDED):
+            self.notes.append(
+                f"items seen working after {figure(now)}, the last inspection made, count only until then"
+            )
+        return removed
+
+
+def _look_like_failure_times(lot: Lot, layout: Layout) -> bool:
+    """Inspections are evenly spaced, or spread out over the test, and some find nothing or several failures."""
+    by_time: dict[float, int] = {}
+    for failure in lot.failures:
+        if failure.start is None:
+            by_time[failure.end] = by_time.get(failure.end, 0) + failure.items
+    times = sorted(time for time in by_time if time)
+    if not times or min(by_time.values()) == 0 or (len(times) > 1 and common_step(times)):
+        return False
+    if layout.has_status:
+        return len(times) > 1 or times[0] < lot.watched
+    if len(times) < 3:
+        return False
+    usual_gap = statistics.median(later - earlier for earlier, later in itertools.pairwise(times))
+    return statistics.median(by_time.values()) == 1 or times[0] > _LATE_START * usual_gap

@@ -6,12 +6,27 @@ from collections.abc import Iterable
 
 from ..model import checks
 from ..model.checks import InputError
-from .sheets import Stored
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \xa0\u202f\u2009])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _DRESSING = re.compile(r"""^'|^="|"$""")  # that keeps a spreadsheet from reformatting a cell
+
+
+class Stored(str):
+    """The text of a cell that a workbook holds as a number, so that its decimal point is not in doubt."""
+
+
+class Formula(str):
+    """The text of a formula whose value the workbook does not hold."""
+
+
+def refuse_formula(cell: str) -> None:
+    if isinstance(cell, Formula):
+        raise InputError(
+            f"the formula {checks.shown(str(cell))} was never calculated; open the workbook in a spreadsheet "
+            "program, recalculate it and save it"
+        )
 
 
 def _bare(text: str) -> str:
@@ -37,20 +52,19 @@ class Numbers:
         texts = {_bare(cell) for cell in cells if type(cell) is not Stored}
         plain = [text for text in texts if _PLAIN.fullmatch(text) and not _TWO_WAYS.fullmatch(text)]
         self.decimal_marks = {mark for mark in ".," if any(mark in text for text in plain)}
-        self._separator, self._point_is_usual = separator, separator in (",", "") and "," not in self.decimal_marks
+        self._separator = separator
 
     def value(self, cell: str, whole: bool = False) -> float:
+        refuse_formula(cell)
         text = _bare(cell)
         if self._separator == ",":
             refuse_split_number(text)
-        if type(cell) is not Stored and (two_ways := _TWO_WAYS.fullmatch(text)):
-            mark = two_ways[1]
-            if not (self.decimal_marks == {mark} and (not whole or text.endswith("000"))) and (
-                whole or mark == "," or not self._point_is_usual
-            ):
-                small, large = float(text.replace(",", ".")), text.replace(mark, "")
-                raise InputError(f"{text!r} is ambiguous: it may mean {small:g} or {large}; write the one you mean")
-        elif not _PLAIN.fullmatch(text):
+        two_ways = _TWO_WAYS.fullmatch(text)
+        if two_ways and type(cell) is not Stored and not self._is_decimal(text, two_ways[1], whole):
+            small = float(text.replace(",", "."))
+            large = text.replace(two_ways[1], "")
+            raise InputError(f"{text!r} is ambiguous: it may mean {small:g} or {large}; write the one you mean")
+        if not _PLAIN.fullmatch(text):
             grouped = _GROUPED.fullmatch(text)
             if not grouped:
                 raise InputError(f"{checks.shown(cell)} is not a number" if cell else "is blank; write 0 for none")
@@ -58,6 +72,13 @@ class Numbers:
         number = float(text.replace(",", "."))
         if number < 0 or not math.isfinite(number):
             raise InputError(f"{checks.shown(cell)} must be finite and not negative")
+        if number > checks.LARGEST or 0 < number < 1 / checks.LARGEST:
+            raise InputError(f"{checks.shown(cell)} must be 0, or from {1 / checks.LARGEST:g} to {checks.LARGEST:g}")
         if whole and not (number.is_integer() and number <= checks.MAX_ITEMS):
             raise InputError(f"{checks.shown(cell)} must be a whole number, up to {checks.MAX_ITEMS:,}")
         return number
+
+    def _is_decimal(self, text: str, mark: str, whole: bool) -> bool:
+        if self.decimal_marks == {mark}:
+            return not whole or text.endswith("000")
+        return not whole and mark == "." and self._separator == "," and "," not in self.decimal_marks

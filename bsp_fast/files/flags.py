@@ -1,0 +1,109 @@
+"""Columns of 0 and 1, which may count failures, or say of each unit that it failed, or that it did not."""
+
+from ..model.checks import InputError
+from ..model.plan import common_step
+from . import headings
+from .roles import FAILURES, LABELS, Role
+from .table import Column, Table
+from .vocabulary import NO, SURVIVED, YES, key_of, words_of
+
+_ONE_IS_FAILED = {"event", "status", "delta"}  # as in survival analysis; a "result" of 1 may be a pass
+_POLARITIES = {Role.FAILED: "if 1 or yes marks a failure", Role.CENSORED: "if it marks a survivor"}
+
+
+def find_flags(table: Table) -> None:
+    """Turn into flags the columns that their headings would make counts."""
+    if table.all(Role.BY_CAUSE, Role.READOUT):
+        return
+    count = next(iter(table.all(Role.COUNT)), None)
+    for column in table.all(Role.REMOVED, Role.SURVIVORS):
+        if not column.is_flag:
+            continue
+        if count is None:
+            if not any(other.has_numbers and "0" in other.words for other in table.all(None)):
+                column.role = Role.CENSORED
+        elif _may_flag_counts(column, count):
+            readings = {Role.CENSORED: "if 1 marks a row of survivors", Role(str(column.role)): "if it counts items"}
+            raise table.either(f"the column {column.shown} has only 0 and 1", column, readings)
+    if count and count.is_flag and not count.given and _is_status(table, count):
+        count.role = Role.STATUS
+
+
+def _may_flag_counts(column: Column, count: Column) -> bool:
+    if column.given or headings.names_failures(count.heading) or column.words <= NO:
+        return False
+    return not words_of(column.heading).startswith(("remov", "withdr", "n ", "number "))
+
+
+def _is_status(table: Table, column: Column) -> bool:
+    """A "failed" of 0 is a survivor if the row's labels agree, or if times are exact and the rows are all there is."""
+    if words_of(column.heading) not in ("fail", "failed", "failure") or len(table.all(Role.COUNT)) > 1:
+        return False
+    labels = table.all(*LABELS)
+    if not labels:
+        others = table.all(Role.UNITS, Role.SURVIVORS, Role.REMOVED, Role.INSPECTED)
+        return table.known.exact and not others and table.known.n in (None, len(table.rows))
+    unfailed = [row for row in table.rows if row.cells[column.index] in NO]
+    beside = {key_of(row.cells[label.index]) for row in unfailed for label in labels}
+    says_survived = [not word or (SURVIVED.fullmatch(word) and word not in table.known.causes) for word in beside]
+    return bool(beside) and all(says_survived)
+
+
+def check_flags(table: Table) -> None:
+    """Refuse a flag whose 1 may mean either fate, and counts that may be flags."""
+    for column in table.all(Role.STATUS):
+        if column.words and column.words <= YES | NO and not column.words <= table.known.causes:
+            _settle_polarity(table, column)
+    counts = table.all(*FAILURES)
+    if counts and _may_be_units(table, counts):
+        if len(counts) > 1:
+            raise InputError(
+                f"the columns {counts[0].shown} and {counts[1].shown} have only 0 and 1, so a row may be an inspection "
+                f"or a unit; give {table.option(counts[:1], counts[0].cause or 'count')} if it is an inspection, or "
+                "else write each unit's cause, or survived, in one column"
+            )
+        readings = {Role.STATUS: "if a row is a unit, with 1 for a failure", Role.COUNT: "if a row is an inspection"}
+        if not headings.names_failures(counts[0].heading):
+            readings[Role.CENSORED] = "if a row is a unit, with 1 for a survivor"
+        needs_n = "" if table.known.n else " (as counts, they need n, --n)"
+        raise table.either(f"the column {counts[0].shown} has only 0 and 1{needs_n}", counts[0], readings)
+
+
+def _settle_polarity(table: Table, column: Column) -> None:
+    """Programs disagree on "censor": in JMP a 1 is a survivor, and in many R data sets a failure."""
+    words = set(words_of(column.heading).split())
+    if headings.role_of(column.heading, set()) in (Role.REMOVED, Role.SURVIVORS):
+        column.role = Role.CENSORED
+        return
+    about_censoring = any(word.startswith("cens") for word in words)
+    about_failing = headings.names_failures(column.heading) and not any(word.startswith("pass") for word in words)
+    if about_censoring or not (column.given or about_failing or words & _ONE_IS_FAILED):
+        raise table.either(f"the column {column.shown} does not say which value is a failure", column, _POLARITIES)
+
+
+def _may_be_units(table: Table, counts: list[Column]) -> bool:
+    """Whether a table of inspections, with at most one failure in each, could as well be a list of units."""
+    time = table.one(Role.TIME)
+    if time is None or table.all(*LABELS, Role.REMOVED, Role.SURVIVORS, Role.INSPECTED):
+        return False
+    if any(column.given or not column.is_flag or "" in column.cells for column in counts):
+        return False
+    failures = [len([column for column in counts if key_of(row.cells[column.index]) in YES]) for row in table.rows]
+    times = table.values(time)
+    is_named = all(column.role is not Role.BY_CAUSE or key_of(column.cause) in table.known.causes for column in counts)
+    if times is None or len(times) < 2 or max(failures) > 1 or (min(failures) == 1 and is_named):
+        return False
+    lots = table.lots().values()
+    unfailed = {row.number for row, failed in zip(table.rows, failures, strict=True) if not failed}
+    for rows in lots:
+        quiet = [table.time(row, time) for row in rows if row.number in unfailed]
+        if len(set(quiet)) < len(quiet):  # nobody lists the same empty inspection twice
+            return True
+    repeats = any(len({table.time(row, time) for row in rows}) < len(rows) for rows in lots)
+    if not repeats and (table.known.scheduled or common_step(sorted(set(times) - {0}))):
+        return False
+    if units := table.one(Role.UNITS):
+        return not is_named and max(table.values(units) or [0]) <= len(times)
+    if table.known.n is None:
+        return len(counts) == 1
+    return table.known.n == len(times) or any(table.known.n == len(rows) for rows in lots)

@@ -1,0 +1,199 @@
+"""Columns whose headings say nothing. Their values may show them to be harmless, or to be the causes."""
+
+import difflib
+
+from ..model.checks import InputError
+from . import headings
+from .roles import FAILURES, LABELS, Role
+from .rows import listed
+from .table import Column, Table
+from .vocabulary import DATE, OPEN_END, STRESS_LEVEL, key_of
+
+_SURELY_SERIAL = 6  # this many rows that count 1, 2, 3, ... or that all differ do not do so by chance
+_UNLIKELY_COUNT = 20  # rows do not all stand for the same number of units, if it is as large as this
+_MISSPELT = 0.7
+
+
+def settle_unnamed(table: Table) -> None:
+    for column in table.all(None):
+        if _is_aside(table, column):
+            column.role = Role.IGNORE
+    if not _take_as_causes(table, table.known.cause_count):
+        for column in table.all(None):
+            if column.has_numbers and (_numbers_rows(table, column) or _is_idle_constant(table, column)):
+                column.role = Role.IGNORE
+        _take_as_causes(table, table.known.cause_count or len(_possible_causes(table)))
+    for column in table.all(None):
+        if not column.has_numbers and _is_notes(table, column):
+            column.role = Role.IGNORE
+    if table.all(None):
+        raise _refusal(table)
+    _check_guessed_time(table)
+
+
+def _is_stress(column: Column) -> bool:
+    return headings.is_stress(column.heading) or (bool(column.words) and all(map(STRESS_LEVEL.fullmatch, column.words)))
+
+
+def _is_aside(table: Table, column: Column) -> bool:
+    if not column.heading and (not column.words or (column.index == 0 and len(column.words) == len(table.rows))):
+        return not column.words or column.has_numbers  # R and pandas put row names under no heading
+    if headings.is_cumulative(column.heading):
+        return bool(table.all(*FAILURES) or _possible_causes(table))
+    if _is_stress(column):
+        return len(column.words) <= 1 and (column.words != {"0"} or bool(table.all(*FAILURES, *LABELS)))
+    return bool(column.words) and all(map(DATE.fullmatch, column.words))
+
+
+def _possible_causes(table: Table) -> list[Column]:
+    """Under a heading such as "voltage", failures are told from a stress by a 0."""
+    columns = [column for column in table.all(None) if column.heading and column.has_numbers]
+    columns = [column for column in columns if not headings.is_cumulative(column.heading)]
+    return [column for column in columns if "0" in column.words or not _is_stress(column)]
+
+
+def _take_as_causes(table: Table, wanted: int | None) -> bool:
+    """Only where nothing else tells of failures, and there is a column for each cause."""
+    columns = _possible_causes(table)
+    if not columns or len(columns) != wanted or table.all(Role.BY_CAUSE, Role.READOUT, *LABELS):
+        return False
+    if any(not _is_sum(table, count, columns + table.all(Role.UNKNOWN)) for count in table.all(Role.COUNT)):
+        return False
+    if any(_may_end_intervals(table, column) or _counts_survivors(table, column) for column in columns):
+        return False
+    for column in columns:
+        column.role = Role.BY_CAUSE
+        column.cause = column.heading
+    return True
+
+
+def _is_sum(table: Table, total: Column, parts: list[Column]) -> bool:
+    if len(parts) < 2:
+        return False
+    try:
+        return all(
+            table.count(row, total) == sum(table.count(row, part) for part in parts if row.cells[part.index])
+            for row in table.rows
+            if row.cells[total.index]
+        )
+    except InputError:
+        return False
+
+
+def _may_end_intervals(table: Table, column: Column) -> bool:
+    """Whether each of its values is the time of the next row."""
+    time = table.one(Role.TIME)
+    return time is not None and len(table.rows) > 1 and column.cells[:-1] == time.cells[1:] and time.guessed
+
+
+def _counts_survivors(table: Table, column: Column) -> bool:
+    return any(key_of(cell) not in ("", "0") for cell in _in_open_rows(table, column))
+
+
+def _in_open_rows(table: Table, column: Column) -> list[str]:
+    end = table.one(Role.END)
+    if end is None:
+        return []
+    return [cell for cell, time in zip(column.cells, end.cells, strict=True) if key_of(time) in OPEN_END]
+
+
+def _numbers_rows(table: Table, column: Column) -> bool:
+    rows = len(table.rows)
+    values = table.values(column)
+    is_first = not any(other.words for other in table.columns[: column.index])
+    if values not in (list(range(rows)), list(range(1, rows + 1))):
+        return key_of(column.heading).rstrip(".") in ("no", "#") and is_first and _is_serial(table, column)
+    if is_first and (table.all(*FAILURES) or _possible_causes(table)[1:] or table.known.n == rows):
+        return rows > 1 or key_of(column.heading).rstrip(".") in ("no", "#")
+    return rows >= _SURELY_SERIAL and (is_first or bool(table.all(*FAILURES, *LABELS)))
+
+
+def _is_serial(table: Table, column: Column) -> bool:
+    return bool(table.all(*FAILURES)) or len(column.words) == len(table.rows) >= _SURELY_SERIAL
+
+
+def _is_idle_constant(table: Table, column: Column) -> bool:
+    """A constant changes nothing, unless it could be a count, or the status of every row."""
+    values = table.values(column)
+    if values is None or len(set(values)) > 1:
+        return False
+    value = values[0]
+    if value == 0 and table.all(Role.BY_CAUSE):
+        return not _misspelt_cause(table, column)
+    if len(values) < 2:
+        return False
+    if not value.is_integer():
+        return True
+    if table.all(Role.COUNT) and (table.all(Role.STATUS, Role.FAILED, Role.CENSORED) or _in_open_rows(table, column)):
+        return True
+    on_test = [max(table.values(other) or [0]) for other in table.all(Role.UNITS)]
+    if items := table.known.n or max(on_test, default=0) * len(table.lots()):
+        return value > 1 and value * len(values) > items
+    return value >= _UNLIKELY_COUNT and len(values) > 2 and not table.all(*FAILURES) and bool(table.all(*LABELS))
+
+
+def _is_notes(table: Table, column: Column) -> bool:
+    """Words are harmless unless they may say what became of the items, or divide them into groups."""
+    fates_are_told = bool(
+        table.all(Role.BY_CAUSE, Role.READOUT, *LABELS)
+        or _in_open_rows(table, column)
+        or any(headings.names_failures(count.heading) for count in table.all(Role.COUNT))
+    )
+    if not column.words:
+        return fates_are_told or bool(table.all(Role.COUNT))
+    if _is_stress(column):
+        return False
+    all_differ = len(column.words) == len(table.rows)
+    if not fates_are_told:
+        in_sentences = all(word.count(" ") > 1 for word in column.words)
+        return in_sentences or (all_differ and len(table.rows) >= _SURELY_SERIAL)
+    if len(column.words) == 1:  # a mark on some of the units may be a status
+        return "" not in column.cells or bool(table.all(*FAILURES)) or len(next(iter(column.words))) > 1
+    if table.all(Role.READOUT):
+        return not column.cells[0] or (all_differ and not table.all(Role.LOT) and column.index == 0)
+    return not column.cells[0] or (all_differ and len(table.rows) > 2) or _has_a_row_an_inspection(table)
+
+
+def _has_a_row_an_inspection(table: Table) -> bool:
+    time = table.one(Role.TIME) or table.one(Role.END)
+    if time is None or table.all(*LABELS) or not table.all(*FAILURES):
+        return False
+    if table.all(Role.START) and _in_open_rows(table, time)[1:]:
+        return False
+    return all(len({row.cells[time.index] for row in rows}) == len(rows) for rows in table.lots().values())
+
+
+def _misspelt_cause(table: Table, column: Column) -> str | None:
+    missing = table.known.causes - {key_of(other.cause) for other in table.all(Role.BY_CAUSE)}
+    close = difflib.get_close_matches(key_of(column.heading), sorted(missing), n=1, cutoff=_MISSPELT)
+    return close[0] if close else None
+
+
+def _refusal(table: Table) -> InputError:
+    columns = table.all(None)
+    for column in columns:
+        if headings.is_cumulative(column.heading):
+            return table.unclear(f"the column {column.shown} is cumulative, and not each row's new failures", [column])
+        if _is_stress(column) and len(column.words) > 1:
+            return InputError(
+                f"the column {column.shown} has several levels of a stress ({listed(sorted(column.words), 4)}), and "
+                f"items under different stresses do not share a failure rate; keep the rows of one level, or give "
+                f"{table.option([column], Role.IGNORE)} to pool them"
+            )
+    names = listed(column.shown for column in columns)
+    why = f"the columns {names} have no role" if len(columns) > 1 else f"the column {names} has no role"
+    why += ", and could change the answer"
+    if meant := next(filter(None, (_misspelt_cause(table, column) for column in columns)), None):
+        why += f" (did you mean {meant!r}?)"
+    return table.unclear(why, [column for column in table.columns if column.guessed or column.role is None])
+
+
+def _check_guessed_time(table: Table) -> None:
+    for column in table.columns:
+        if not column.guessed:
+            continue
+        if headings.is_stress(column.heading) or key_of(column.heading).rstrip(".") in ("no", "nr", "#"):
+            raise table.unclear("no heading names the time", [column])
+        table.notes.append(f"no heading names the time, so it is taken to be the first column, {column.shown}")
+        if len(table.rows) > 1 and table.values(column) == list(range(1, len(table.rows) + 1)):
+            table.warnings.append(f"the column {column.shown} is taken for the time, but may only number the rows")
