@@ -46,7 +46,7 @@ _SOURCE_DIGEST = _source_digest()
 
 
 def _load_without_compiler(compiled: Any) -> None:
-    """Before it reads the cache, Numba imports its whole compiler, which is much of a short run.
+    """Before it reads the cache, Numba imports its whole compiler, which is a tenth of a short run.
 
     Cached code needs only the memory runtime, and a miss still loads the rest. This reaches into Numba, so the usual
     way serves if it fails, and on versions that it was not tried with.
@@ -142,7 +142,7 @@ def allocating(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """The same for a function that makes no arrays. It counts no references, which is much of a small plan's work."""
+    """The same for a function that makes no arrays. It counts no references, which saves a few percent."""
     return _inner(function, **_NO_REFERENCE_COUNTS)
 
 

@@ -151,7 +151,7 @@ class RateDirichlet(Prior):
 
     def _identity(self) -> tuple[Any, ...]:
         quantiles = self._rates.quantiles(np.linspace(0.01, 0.99, 25))
-        return self._rates.described()["name"], tuple(quantiles), self.cause_weights
+        return self._rates.described()["name"], quantiles.tobytes(), self.cause_weights
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RateDirichlet) and self._identity() == other._identity()
