@@ -37,6 +37,9 @@ def lengthened(table: Table) -> Table:
             on_test = items or (row.cells[units.index] if units else "")
             rows.append(Row(row.number, [lot, Stored(times[column]), failures, on_test]))
             rows[-1].cells.extend(row.cells[label.index] for label in labels)
+    if units and not units.given and table.values(units) == [sum(counts) for counts in series]:
+        readings = {Role.TOTAL: "if it adds them up", Role.UNITS: "if every item failed"}
+        raise table.either(f"the column {units.shown} equals each row's failures", units, readings)
     if all(counts == sorted(counts) for counts in series) and any(any(counts[:-1]) for counts in series):
         table.warnings.append("the counts never fall, but are taken as each readout's new failures, not running totals")
     layout = [("lot", Role.LOT), ("time", Role.TIME), ("failures", Role.COUNT)]

@@ -48,6 +48,8 @@ def _hold_against_values(table: Table, column: Column) -> None:
             column.role = Role.STATUS
     elif only_words and column.role in (Role.UNITS, Role.INSPECTED):
         column.role = None
+    elif column.has_numbers and words_of(column.heading) in ("fault", "defect") and column.role is Role.CAUSE:
+        column.role = None  # it may count them
     elif column.role in (Role.COUNT, Role.UNITS) and words_of(column.heading) in ("number", "num", "n"):
         is_first = not any(other.heading for other in table.columns[: column.index])
         if is_first and len(table.rows) > 2 and table.values(column) == list(range(1, len(table.rows) + 1)):
@@ -172,6 +174,10 @@ def _units_or_count(table: Table, column: Column) -> Role | None:
 def _settle_total(table: Table) -> None:
     """A total with nothing to add up is the count, and a count beside causes is their total."""
     totals = table.all(Role.TOTAL)
+    if table.all(Role.READOUT) and not table.all(Role.UNITS):
+        for column in table.all(Role.COUNT):
+            if not column.given and not headings.names_failures(column.heading):
+                column.role = Role.UNITS
     if table.all(Role.BY_CAUSE, Role.READOUT):
         if not totals:
             for column in table.all(Role.COUNT):
@@ -179,6 +185,9 @@ def _settle_total(table: Table) -> None:
     elif not table.all(Role.COUNT):
         for column in totals:
             column.role = Role.COUNT
+            values = table.values(column) or []
+            if values == sorted(values) and any(values[:-1]):
+                table.warnings.append(f"the column {column.shown} never falls, but is not taken as a running total")
 
 
 def _settle_inspected(table: Table) -> None:

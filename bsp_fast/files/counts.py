@@ -98,7 +98,7 @@ def read_counts(
         file = _read(path, problem, known, sheet)
         lots = file.records.lots
         if len(lots) > 1:
-            file.table.notes.append(f"{len(lots)} lots or plants were pooled")
+            file.table.notes.append(f"{len(lots)} lots or plants were pooled, and n is for all of them together")
         lot = pooled(lots, file.records.layout, known.exact, file.table.warnings)
         causes = match_causes([file.records], problem, _cause_names(problem))
         found = file.counts(lot, causes, schedule, finished=False)
@@ -197,9 +197,9 @@ def _read(path: FilePath, problem: Problem | None, known: Known, sheet: str | No
     if others := [checks.shown(other.title) for other in sheets if other is not header.sheet and other.rows]:
         table.notes.append(f"sheets without counts were skipped: {listed(others)}")
     wanted = unit_in(problem.time_unit or "") if problem else None
-    for column in table.all(Role.TIME, Role.END, Role.READOUT)[:1]:
-        if wanted and unit_in(column.heading) not in (None, wanted):
-            table.warnings.append(
-                f"the times are headed {column.shown}, but time_unit is {wanted}s; nothing is converted"
-            )
+    if wanted and table.unit not in (None, wanted):
+        heading = table.all(Role.TIME, Role.END, Role.READOUT)[0].shown
+        table.warnings.append(
+            f"the times under {heading} are in {table.unit}s, but time_unit is {wanted}s; nothing is converted"
+        )
     return _File(table, records)

@@ -1,5 +1,6 @@
 """What a row's labels say became of its items."""
 
+import re
 from typing import NamedTuple
 
 from ..model import checks
@@ -7,7 +8,7 @@ from ..model.checks import InputError, within
 from . import vocabulary
 from .numbers import is_number, refuse_formula
 from .roles import LABELS, Role
-from .rows import Row
+from .rows import Row, listed
 from .table import Column, Table
 from .vocabulary import FAILED, MISSING, NO, SURVIVED, YES, key_of
 
@@ -30,6 +31,7 @@ class Fates:
         self._read: dict[tuple[str, ...], Fate] = {}
         for column in self._columns:
             self._check_letters(column)
+            self._check_words(column)
 
     def of(self, row: Row) -> Fate:
         labels = tuple(row.cells[column.index] for column in self._columns)
@@ -44,6 +46,20 @@ class Fates:
         if (is_cause and column.words == {"f", "s"}) or (not is_cause and column.words == {"c", "s"}):
             readings = {Role.STATUS: "if S and C are survivors and F a failure", Role.CAUSE: "if they are causes"}
             raise self._table.either(f"the letters in the column {column.shown} are unclear", column, readings)
+
+    def _check_words(self, column: Column) -> None:
+        """A status in words of which none is known may call its survivors anything."""
+        if column.role is Role.CAUSE or column.has_numbers or not column.words or column.words <= YES | NO:
+            return
+        causes = self._table.known.causes
+        if any(word in causes or vocabulary.tells_fate(word) for word in column.words):
+            return
+        if len(column.words) > 1 and re.search("type|event", key_of(column.heading)):
+            return
+        raise InputError(
+            f"the column {column.shown} has {listed(map(checks.shown, sorted(column.words)))}; write failed or "
+            f"survived, or give {self._table.option([column], Role.CAUSE)} if these are causes of failure"
+        )
 
     def _of_row(self, row: Row) -> Fate:
         fates = []

@@ -1,5 +1,7 @@
 """Columns of 0 and 1, which may count failures, or say of each unit that it failed, or that it did not."""
 
+import itertools
+
 from ..model.checks import InputError
 from ..model.plan import common_step
 from . import headings
@@ -22,11 +24,21 @@ def find_flags(table: Table) -> None:
         if count is None:
             if not any(other.has_numbers and "0" in other.words for other in table.all(None)):
                 column.role = Role.CENSORED
+        elif column.role is Role.SURVIVORS and _are_opposites(table, column, count):
+            column.role = Role.CENSORED
+            count.role = Role.FAILED
         elif _may_flag_counts(column, count):
             readings = {Role.CENSORED: "if 1 marks a row of survivors", Role(str(column.role)): "if it counts items"}
             raise table.either(f"the column {column.shown} has only 0 and 1", column, readings)
-    if count and count.is_flag and not count.given and _is_status(table, count):
+    if count and count.role is Role.COUNT and count.is_flag and not count.given and _is_status(table, count):
         count.role = Role.STATUS
+
+
+def _are_opposites(table: Table, survived: Column, failed: Column) -> bool:
+    """Whether each row has a 1 under just one of the two. Only a test of one item could count so."""
+    if survived.given or failed.given or table.known.n == 1 or not headings.names_failures(failed.heading):
+        return False
+    return all({one, other} == {"0", "1"} for one, other in zip(survived.cells, failed.cells, strict=True))
 
 
 def _may_flag_counts(column: Column, count: Column) -> bool:
@@ -81,6 +93,15 @@ def _settle_polarity(table: Table, column: Column) -> None:
         raise table.either(f"the column {column.shown} does not say which value is a failure", column, _POLARITIES)
 
 
+def _stays_on_test(table: Table, units: Column) -> bool:
+    """Whether a column is the items on test, which fall by at most a failure a row, and not each row's own number."""
+    for rows in table.lots().values():
+        items = [table.count(row, units) for row in rows if row.cells[units.index]]
+        if items and (items[0] <= len(rows) or any(a - b not in (0, 1) for a, b in itertools.pairwise(items))):
+            return False
+    return True
+
+
 def _may_be_units(table: Table, counts: list[Column]) -> bool:
     """Whether a table of inspections, with at most one failure in each, could as well be a list of units."""
     time = table.one(Role.TIME)
@@ -100,10 +121,11 @@ def _may_be_units(table: Table, counts: list[Column]) -> bool:
         if len(set(quiet)) < len(quiet):  # nobody lists the same empty inspection twice
             return True
     repeats = any(len({table.time(row, time) for row in rows}) < len(rows) for rows in lots)
-    if not repeats and (table.known.scheduled or common_step(sorted(set(times) - {0}))):
-        return False
     if units := table.one(Role.UNITS):
-        return not is_named and max(table.values(units) or [0]) <= len(times)
+        return not is_named and len(counts) == 1 and (time.guessed or not _stays_on_test(table, units))
+    on_schedule = table.known.scheduled or ((is_named or len(counts) > 1) and common_step(sorted(set(times) - {0})))
+    if on_schedule and not repeats and not table.known.exact:
+        return False
     if table.known.n is None:
         return len(counts) == 1
     return table.known.n == len(times) or any(table.known.n == len(rows) for rows in lots)

@@ -69,7 +69,7 @@ class Grouping:
 
     def _with_exact_times(self, lot: Lot) -> Lot:
         if any(failure.start is not None and failure.start != failure.end for failure in lot.failures):
-            self.notes.append("rows that give an interval keep it, although the times are exact")
+            self.warnings.append("rows that give an interval keep it, although the times are exact")
         failures = [f._replace(start=f.end) if f.start is None else f for f in lot.failures]
         failing = {failure.end for failure in failures if failure.items}
         quiet = [failure.end for failure in failures if failure.end not in failing]

@@ -8,7 +8,7 @@ import re
 from collections.abc import Set
 
 from .roles import Role
-from .vocabulary import TIME_UNITS, key_of, words_of
+from .vocabulary import TIME_UNITS, key_of, unit_in, words_of
 
 _MEANINGS = {
     "start": "start|lower|from|left|begin|lo|xl|tl",
@@ -30,7 +30,7 @@ _MEANINGS = {
 _PHRASES = {
     Role.START: "last inspect(ed|ion)( time)?",
     Role.END: "(interval |time )?to( time)?",
-    Role.TIME: "read ?(out|point)",
+    Role.REMOVED: "right censored",
     Role.UNITS: "n|units|items|((n|no|num|number|units|items) (of )?)?on test",
     Role.SURVIVORS: "((n|no|num|number|units|items) (of )?)?still on test",
     Role.TOTAL: "(total|sum)( failures| failed)?",
@@ -44,6 +44,7 @@ _ASIDE = re.compile(
     r"(\w+ )?date|notes?|comments?|remarks?|operator"
 )
 _CUMULATIVE = re.compile(r"\b(cum(ul\w*)?|to date|so far|running total)\b")
+_SHARE = re.compile(r"%|\b(percent\w*|pct|fraction|proportion|ppm)\b")
 _STRESS = re.compile(
     r"\b(temp\w*|celsius|kelvin|fahrenheit|deg ?(rees)? ?[cf]?|volt\w*|kv|stress|load|humidity|rh|pressure|current|"
     r"amps?|rpm|mpa|psi|kg)\b|°"
@@ -68,12 +69,14 @@ def role_of(heading: str, causes: Set[str]) -> Role | None:
     words = words_of(heading)
     if _ASIDE.fullmatch(words):
         return Role.IGNORE
-    if is_cumulative(heading) or words in ("no", "#"):  # "No." numbers the rows as often as it counts
+    if is_derived(heading) or words in ("no", "#"):  # "No." numbers the rows as often as it counts
         return None
     without_unit = re.sub(f"(?<=.) (in )?({TIME_UNITS})$", "", words)
     for role, pattern in _PHRASES.items():
         if re.fullmatch(pattern, without_unit):
             return role
+    if re.fullmatch("read ?(out|point)", without_unit) and unit_in(heading):  # or else it may number the readouts
+        return Role.TIME
     if _ANY_TIME.fullmatch(words) and not meanings_of(heading) & {"start", "end"}:
         return Role.TIME
     if is_stress(heading):
@@ -122,7 +125,7 @@ def cause_in(heading: str, causes: Set[str]) -> str | None:
     if key_of(heading) in causes:
         return heading
     trimmed = re.sub(" (fail(s|ed|ures?)?|count)$", "", words_of(heading))
-    return trimmed if trimmed in causes and not is_cumulative(heading) else None
+    return trimmed if trimmed in causes and not is_derived(heading) else None
 
 
 def readout_in(heading: str) -> str | None:
@@ -142,6 +145,19 @@ def is_unit_id(heading: str) -> bool:
 
 def is_cumulative(heading: str) -> bool:
     return bool(_CUMULATIVE.search(key_of(heading)))
+
+
+def is_derived(heading: str) -> bool:
+    """Whether it is worked out from the counts, as a running total or a percentage is."""
+    return is_cumulative(heading) or bool(_SHARE.search(key_of(heading)) and not is_stress(heading))
+
+
+def may_name_cause(heading: str) -> bool:
+    """Not if it has a word for items that did not fail, or is made only of words with other meanings."""
+    meanings = meanings_of(heading)
+    if not heading or is_derived(heading) or meanings & {"removed", "working", "on test", "inspected", "status"}:
+        return False
+    return "?" in meanings or not meanings
 
 
 def is_stress(heading: str) -> bool:

@@ -79,7 +79,8 @@ def pooled(lots: dict[str, Lot], layout: Layout, exact: bool, warnings: list[str
             continue
         if lot.listed > lot.n:
             raise InputError(f"a lot's counts add up to {lot.listed}, more than its n = {lot.n} items")
-        if lot.listed < lot.n and (layout.by_unit or exact) and lot.watched < lot.last_failure:
+        last_found = max((failure.end for failure in lot.failures if failure.items), default=0.0)
+        if (layout.by_unit or exact) and lot.watched < last_found == lot.last_failure:
             continue  # how long its unlisted units ran is for the plan to say
         whole.unfailed.append(Unfailed(max(lot.last_failure, lot.watched), lot.n - lot.listed, taken_off=False))
     if all(lot.n is not None for lot in lots.values()):

@@ -173,6 +173,10 @@ class _Reader:
         lot.failures.append(Failure(row.number, start, end, fate.cause, items))
         lot.failures += [Failure(row.number, start, end, UNKNOWN, count) for count in self._counts(row, self._unknown)]
 
+    def _may_be_entry_and_exit(self) -> bool:
+        """As in R's Surv(start, stop, event), where a failure is at the stop and not somewhere before it."""
+        return self._table.known.exact or key_of(self._end.heading) == "stop"
+
     def _items(self, row: Row, end: float | None) -> int:
         if self._count is None:
             return 1
@@ -185,6 +189,12 @@ class _Reader:
             raise InputError(f"row {row.number}: a failure's interval needs an end")
         if start and end and start != end:
             raise InputError(f"row {row.number}: survivors need one time, but have {start:g} and {end:g}")
+        if start is not None and end is not None and start != end and not fate.words and self._may_be_entry_and_exit():
+            raise InputError(
+                f"row {row.number}: its items survived from {start:g} to {end:g}, so the columns may be when each "
+                f"entered and left the test; if all entered at 0, give {self._table.option([self._end], Role.TIME)} "
+                "and ignore the start"
+            )
         count = self._count
         if items and count and headings.names_failures(count.heading) and any(map(PASSED.fullmatch, fate.words)):
             raise self._table.unclear(f"row {row.number} has failures, but says that it passed", self._labels)

@@ -56,6 +56,7 @@ class Table:
     known: Known
     notes: list[str]
     warnings: list[str]
+    unit: str | None = None  # of the times, if the file names it
     pending: list[float] = field(default_factory=list)  # readouts that have a column, but no counts yet
 
     def all(self, *roles: Role | None) -> list[Column]:

@@ -12,8 +12,9 @@ from .numbers import Formula, Numbers, is_number
 from .roles import LABELS, TIMES, Known, Role
 from .rows import Row, listed
 from .table import Column, Table
-from .vocabulary import TOTAL, key_of, tells_fate, words_of
+from .vocabulary import TIME_UNITS, TOTAL, key_of, tells_fate, unit_in, words_of
 
+_WITH_UNIT = re.compile(rf"([\d.,]+) ?({TIME_UNITS})", re.IGNORECASE | re.ASCII)
 _MOST_TOTALS = 2000  # each is checked against all the rows above it
 
 
@@ -21,6 +22,7 @@ def table_under(header: Header, known: Known) -> Table:
     notes = [f"{header.sheet.form}, with the header in row {header.row.number}"]
     warnings = list(header.sheet.warnings)
     body = _body(header, known, notes, warnings)
+    unit = _strip_time_unit(header, body)
     numbers = Numbers((cell for row in body for cell in row.cells), header.sheet.separator)
     if "," in numbers.decimal_marks:
         notes.append("commas are decimal marks")
@@ -35,6 +37,7 @@ def table_under(header: Header, known: Known) -> Table:
     _fill_merged_times(header, rows, notes)
     table = Table(_columns(header, rows, known), rows, numbers, known, notes, warnings)
     assign_roles(table)
+    table.unit = unit or unit_in(" ".join(column.heading for column in table.all(*TIMES, Role.READOUT)))
     _check_totals(table, sorted(totals.values()))
     return table
 
@@ -65,6 +68,20 @@ def _body(header: Header, known: Known, notes: list[str], warnings: list[str]) -
                 f"{checks.shown(names[-1])}; a comma inside a number, as in 1,000 or 0,5, is ambiguous here"
             )
     return [Row(row.number, row.cells + [""] * (len(names) - len(row.cells))) for row in body]
+
+
+def _strip_time_unit(header: Header, rows: list[Row]) -> str | None:
+    """Turn times such as "168 h" into numbers, if all have one unit, and return it."""
+    times = [index for index, role in enumerate(header.roles) if role in TIMES]
+    cells = [(row, index) for row in rows for index in times if row.cells[index][:1].isdigit()]
+    found = [_WITH_UNIT.fullmatch(row.cells[index]) for row, index in cells]
+    units = {unit_in(match[2]) if match else None for match in found}
+    if len(units) != 1 or None in units:
+        return None
+    for (row, index), match in zip(cells, found, strict=True):
+        if match:
+            row.cells[index] = match[1]
+    return units.pop()
 
 
 def _columns(header: Header, rows: list[Row], known: Known) -> list[Column]:

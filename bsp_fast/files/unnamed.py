@@ -38,7 +38,7 @@ def _is_stress(column: Column) -> bool:
 def _is_aside(table: Table, column: Column) -> bool:
     if not column.heading and (not column.words or (column.index == 0 and len(column.words) == len(table.rows))):
         return not column.words or column.has_numbers  # R and pandas put row names under no heading
-    if headings.is_cumulative(column.heading):
+    if headings.is_derived(column.heading):
         return bool(table.all(*FAILURES) or _possible_causes(table))
     if _is_stress(column):
         return len(column.words) <= 1 and (column.words != {"0"} or bool(table.all(*FAILURES, *LABELS)))
@@ -47,8 +47,7 @@ def _is_aside(table: Table, column: Column) -> bool:
 
 def _possible_causes(table: Table) -> list[Column]:
     """Under a heading such as "voltage", failures are told from a stress by a 0."""
-    columns = [column for column in table.all(None) if column.heading and column.has_numbers]
-    columns = [column for column in columns if not headings.is_cumulative(column.heading)]
+    columns = [column for column in table.all(None) if column.has_numbers and headings.may_name_cause(column.heading)]
     return [column for column in columns if "0" in column.words or not _is_stress(column)]
 
 
@@ -57,6 +56,8 @@ def _take_as_causes(table: Table, wanted: int | None) -> bool:
     columns = _possible_causes(table)
     if not columns or len(columns) != wanted or table.all(Role.BY_CAUSE, Role.READOUT, *LABELS):
         return False
+    if table.known.exact:  # a number beside a failure time is as often a code or a stress
+        return False
     if any(not _is_sum(table, count, columns + table.all(Role.UNKNOWN)) for count in table.all(Role.COUNT)):
         return False
     if any(_may_end_intervals(table, column) or _counts_survivors(table, column) for column in columns):
@@ -64,6 +65,11 @@ def _take_as_causes(table: Table, wanted: int | None) -> bool:
     for column in columns:
         column.role = Role.BY_CAUSE
         column.cause = column.heading
+    if len(columns) == 1 and "failed" not in headings.meanings_of(columns[0].heading):
+        table.warnings.append(
+            f"the column {columns[0].shown} is taken to count failures, since no other does; "
+            f"to confirm it, give {table.option(columns, Role.COUNT)}"
+        )
     return True
 
 
