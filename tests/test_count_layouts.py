@@ -111,6 +111,10 @@ def test_every_column_is_reported_with_a_role_that_can_be_typed(read):
         ("Time,Censor|100,0|500,1", {"exact": True, "columns": "Censor=status"}, "Censor=censored"),
         ("time,censored,count|100,0,2|500,1,9", {"n": 12}, "censored=censored"),
         ("x,c,n|100,0,30|250,0,20|500,1,5", {}, "c=censored"),
+        ("age,failed,n|154,0,2|964,1,2|995,0,1", {"exact": True}, "failed=status"),
+        ("time,state,n|693,F,3|886,S,3|995,S,3", {"exact": True}, "n=count"),
+        ("lower,upper,units|0,61,4|995,*,4", {}, "units=count"),
+        ("time,surge,wear|1,1,|2,0,", {"problem": None, "n": 9}, "wear=ROLE"),
         ("hours,broke|100,1|200,1|300,0", {"n": 3}, "broke=status"),
         ("hours,state|100,intakt|200,intakt", {"exact": True}, "state=cause"),
         ("time,status|100,2|500,1", {"exact": True}, "status=cause"),
@@ -243,3 +247,16 @@ def test_an_uncalculated_formula_is_no_label(tmp_path):
 )
 def test_stored_files_still_open(name, options, records):
     assert set(bsp.read_counts(Path(__file__).with_name("stored") / name, **options).test.records) == records
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,cracks,removed|650,3,1|651,2,0",
+        "time,cracks,removed,notes|650,3,1,ok|651,2,0,ok",
+        "time,n.event,censored,Bemerkung|650,3,1,door opened|651,2,0,",
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"times": [650, 651]}])
+def test_single_removals_are_not_flags(read, text, options):
+    assert read(text, n=9, **options).test == bsp.LifeTest(bsp.Plan(9, [650, 651]), [[3], [2]], removed={650: 1})

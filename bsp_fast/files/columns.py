@@ -6,10 +6,11 @@ from ..model.checks import InputError
 from . import flags, headings
 from .roles import FAILURES, LABELS, TIMES, Role
 from .table import Column, Table
-from .unnamed import settle_unnamed
-from .vocabulary import NO, SURVIVED, key_of, tells_fate, words_of
+from .unnamed import settle_unnamed, unnamed_counts
+from .vocabulary import NO, PASSED, SURVIVED, key_of, tells_fate, words_of
 
 _ROUNDED = 2e-3  # a time worked out from two others may be shown to three digits
+_SURELY_N = 5  # this many rows do not each stand for as many units as there are rows
 
 
 def assign_roles(table: Table) -> None:
@@ -123,16 +124,16 @@ def _settle_labels(table: Table) -> None:
                 continue
             readings = {Role.STATUS: "if it is what became of the items", Role.IGNORE: "if it is a remark"}
             raise table.either(f"the column {column.shown} can be read two ways", column, readings)
-        elif not counts and _may_count_causes(table) and not names_cause:
+        elif not counts and _may_count_causes(table) and all(map(PASSED.fullmatch, telling)):
             column.role = Role.IGNORE
             continue
         column.role = Role.CAUSE if names_cause and telling <= causes else Role.STATUS
 
 
 def _may_count_causes(table: Table) -> bool:
-    """Whether there is a column of numbers for each of several causes that the problem does not name."""
-    unnamed = [column for column in table.all(None) if column.has_numbers and "0" in column.words]
-    return len(unnamed) > 1 and table.known.cause_count in (None, len(unnamed))
+    """Whether there is a column of numbers for each cause, under headings that are not known."""
+    unnamed = unnamed_counts(table)
+    return bool(unnamed) and table.known.cause_count in (None, len(unnamed))
 
 
 def _settle_units(table: Table) -> None:
@@ -161,13 +162,14 @@ def _units_or_count(table: Table, column: Column) -> Role | None:
         return Role.COUNT
     has_survivors = any(SURVIVED.fullmatch(word) or word in NO for label in table.all(*LABELS) for word in label.words)
     lots = [[table.count(row, column) for row in rows] for rows in table.lots().values()]
-    if all(len(set(counts)) == 1 for counts in lots):
-        is_n = all(
-            counts[0] == len(counts) > 2 or (counts[0] > len(counts) > 1 and not has_survivors) for counts in lots
-        )
-        return Role.UNITS if is_n or table.known.n == sum(counts[0] for counts in lots) else None
-    falls = all(later < earlier for counts in lots for earlier, later in itertools.pairwise(counts))
     has_open_end = any(table.values(end) is None for end in table.all(Role.END))
+    if all(len(set(counts)) == 1 for counts in lots):
+        only_failures = not has_survivors and not has_open_end
+        lists_all = all(counts[0] == len(counts) >= _SURELY_N for counts in lots)
+        lists_failures = only_failures and all(counts[0] > len(counts) > 1 for counts in lots)
+        is_n = lists_all or lists_failures or table.known.n == sum(counts[0] for counts in lots)
+        return Role.UNITS if is_n else None
+    falls = all(later < earlier for counts in lots for earlier, later in itertools.pairwise(counts))
     return None if falls and not has_open_end else Role.COUNT
 
 

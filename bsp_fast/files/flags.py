@@ -7,6 +7,7 @@ from ..model.plan import common_step
 from . import headings
 from .roles import FAILURES, LABELS, Role
 from .table import Column, Table
+from .unnamed import unnamed_counts
 from .vocabulary import NO, SURVIVED, YES, key_of, words_of
 
 _ONE_IS_FAILED = {"event", "status", "delta"}  # as in survival analysis; a "result" of 1 may be a pass
@@ -22,7 +23,7 @@ def find_flags(table: Table) -> None:
         if not column.is_flag:
             continue
         if count is None:
-            if not any(other.has_numbers and "0" in other.words for other in table.all(None)):
+            if not unnamed_counts(table):
                 column.role = Role.CENSORED
         elif column.role is Role.SURVIVORS and _are_opposites(table, column, count):
             column.role = Role.CENSORED
@@ -42,7 +43,9 @@ def _are_opposites(table: Table, survived: Column, failed: Column) -> bool:
 
 
 def _may_flag_counts(column: Column, count: Column) -> bool:
-    if column.given or headings.names_failures(count.heading) or column.words <= NO:
+    if column.given or column.words <= NO or "failed" in headings.meanings_of(count.heading):
+        return False
+    if words_of(count.heading) == "n event":
         return False
     return not words_of(column.heading).startswith(("remov", "withdr", "n ", "number "))
 
@@ -93,13 +96,21 @@ def _settle_polarity(table: Table, column: Column) -> None:
         raise table.either(f"the column {column.shown} does not say which value is a failure", column, _POLARITIES)
 
 
-def _stays_on_test(table: Table, units: Column) -> bool:
-    """Whether a column is the items on test, which fall by at most a failure a row, and not each row's own number."""
+def _may_be_frequency(table: Table, units: Column, time: Column, is_named: bool) -> bool:
+    """Whether "n" beside a flag may be each row's own number of units, and not the items on test."""
+    if units.given or not headings.meanings_of(units.heading) <= {"number", "items"} or "test" in key_of(units.heading):
+        return False
+    in_doubt = table.known.exact or (not is_named and words_of(units.heading) == "n")
+    if in_doubt and time.guessed:
+        return True
     for rows in table.lots().values():
-        items = [table.count(row, units) for row in rows if row.cells[units.index]]
-        if items and (items[0] <= len(rows) or any(a - b not in (0, 1) for a, b in itertools.pairwise(items))):
-            return False
-    return True
+        ordered = sorted(rows, key=lambda row: table.time(row, time))
+        items = [table.count(row, units) for row in ordered if row.cells[units.index]]
+        if items and items[0] <= len(rows) and items[0] != table.known.n:
+            return True
+        if in_doubt and any(earlier - later not in (0, 1) for earlier, later in itertools.pairwise(items)):
+            return True
+    return False
 
 
 def _may_be_units(table: Table, counts: list[Column]) -> bool:
@@ -112,7 +123,9 @@ def _may_be_units(table: Table, counts: list[Column]) -> bool:
     failures = [len([column for column in counts if key_of(row.cells[column.index]) in YES]) for row in table.rows]
     times = table.values(time)
     is_named = all(column.role is not Role.BY_CAUSE or key_of(column.cause) in table.known.causes for column in counts)
-    if times is None or len(times) < 2 or max(failures) > 1 or (min(failures) == 1 and is_named):
+    if times is None or len(times) < 2 or max(failures) > 1:
+        return False
+    if min(failures) == 1 and is_named and not (table.known.exact and table.all(Role.UNITS)):
         return False
     lots = table.lots().values()
     unfailed = {row.number for row, failed in zip(table.rows, failures, strict=True) if not failed}
@@ -122,7 +135,7 @@ def _may_be_units(table: Table, counts: list[Column]) -> bool:
             return True
     repeats = any(len({table.time(row, time) for row in rows}) < len(rows) for rows in lots)
     if units := table.one(Role.UNITS):
-        return not is_named and len(counts) == 1 and (time.guessed or not _stays_on_test(table, units))
+        return len(counts) == 1 and _may_be_frequency(table, units, time, is_named)
     on_schedule = table.known.scheduled or ((is_named or len(counts) > 1) and common_step(sorted(set(times) - {0})))
     if on_schedule and not repeats and not table.known.exact:
         return False

@@ -30,11 +30,13 @@ class Grouping:
     finished: bool
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _like_failure_times: bool = field(default=False, init=False)
 
     def life_test(self, lot: Lot, causes: Causes) -> LifeTest:
         """Whatever is assumed on the way is added to `notes` or `warnings`."""
         if self.exact:
             lot = self._with_exact_times(lot)
+        self._like_failure_times = _look_like_failure_times(lot, self.layout)
         n = self._items(lot)
         times = self.schedule.planned(lot, self.layout)
         self._check_times(lot, times)
@@ -56,7 +58,7 @@ class Grouping:
             raise InputError(
                 f"the counts and removed items add up to {lot.listed}, more than the n = {n} items on test"
             )
-        if not self.schedule.has_times and _look_like_failure_times(lot, self.layout):
+        if not self.schedule.has_times and self._like_failure_times:
             self.warnings.append(
                 "the times are taken as inspections, but look like failure times; if they are, give exact (--exact)"
             )
@@ -115,7 +117,7 @@ class Grouping:
                     raise InputError(
                         f"row {failure.row}: its interval spans the inspection at {figure(times[first])}; {both}"
                     )
-            if at is None and not self._may_regroup(failure, last, times, matched):
+            if at is None and not self._may_regroup(lot, failure, last, times, matched):
                 raise InputError(
                     f"row {failure.row}: the time {figure(failure.end)} is not a planned inspection; {both}; "
                     "if the file has failure times, give exact (--exact)"
@@ -123,7 +125,9 @@ class Grouping:
         if any(inspection_at(failure.end, times, ROUNDED) is None for failure in found):
             self.warnings.append(f"{both}; each failure counts at the first planned inspection that could find it")
 
-    def _may_regroup(self, failure: Failure, at: int, times: tuple[float, ...], matched: set[int | None]) -> bool:
+    def _may_regroup(
+        self, lot: Lot, failure: Failure, at: int, times: tuple[float, ...], matched: set[int | None]
+    ) -> bool:
         """Whether a failure that was found between two planned inspections can count at the later one, `at`."""
         if self.layout.by_column:
             return False
@@ -131,8 +135,10 @@ class Grouping:
             return self.layout.by_unit
         if self.schedule.times is None or matched.issuperset(range(at + 1)):
             return True
-        reaches_it = any(index is not None and index >= at for index in matched)
-        return reaches_it and (self.layout.has_status or failure.start is not None)
+        if failure.start is not None:
+            return any(index is not None and index >= at for index in matched)
+        reaches_it = lot.watched >= times[at] * (1 - ROUNDED)
+        return reaches_it and self._like_failure_times
 
     def _placed(self, failure: Failure, times: tuple[float, ...]) -> Failure:
         """The failure with the interval that it is known to lie in, on the plan's own figures."""
@@ -223,7 +229,8 @@ class Grouping:
         slack = slack_of(self.layout) if self.schedule.has_times or self.schedule.k else SAME
         removed = []
         for group in lot.unfailed:
-            if group.time < now * (1 - slack):
+            at = inspection_at(group.time, times, slack)
+            if group.time < now and at != made - 1:
                 removed.append((group.time, group.items))
             elif group.taken_off and made < len(times):
                 removed.append((now, group.items))

@@ -1,6 +1,7 @@
 """Columns whose headings say nothing. Their values may show them to be harmless, or to be the causes."""
 
 import difflib
+import re
 
 from ..model.checks import InputError
 from . import headings
@@ -12,6 +13,8 @@ from .vocabulary import DATE, OPEN_END, STRESS_LEVEL, key_of
 _SURELY_SERIAL = 6  # this many rows that count 1, 2, 3, ... or that all differ do not do so by chance
 _UNLIKELY_COUNT = 20  # rows do not all stand for the same number of units, if it is as large as this
 _MISSPELT = 0.7
+_PHRASE = re.compile(r"[^\W\d]{2,},? [^\W\d]{2,}")  # two words: "door opened", but not "vendor A"
+_SENTENCE = re.compile(_PHRASE.pattern + r",? \w")
 
 
 def settle_unnamed(table: Table) -> None:
@@ -49,6 +52,14 @@ def _possible_causes(table: Table) -> list[Column]:
     """Under a heading such as "voltage", failures are told from a stress by a 0."""
     columns = [column for column in table.all(None) if column.has_numbers and headings.may_name_cause(column.heading)]
     return [column for column in columns if "0" in column.words or not _is_stress(column)]
+
+
+def unnamed_counts(table: Table) -> list[Column]:
+    """The columns without a role that may turn out to count failures."""
+    if table.known.exact:
+        return []
+    serial = list(range(1, len(table.rows) + 1))
+    return [column for column in _possible_causes(table) if column.index > 0 or table.values(column) != serial]
 
 
 def _take_as_causes(table: Table, wanted: int | None) -> bool:
@@ -144,15 +155,19 @@ def _is_notes(table: Table, column: Column) -> bool:
         table.all(Role.BY_CAUSE, Role.READOUT, *LABELS)
         or _in_open_rows(table, column)
         or any(headings.names_failures(count.heading) for count in table.all(Role.COUNT))
+        or (table.all(Role.COUNT) and table.all(Role.UNITS, Role.SURVIVORS, Role.REMOVED))
     )
+    if not column.words and table.known.cause_count is None and table.all(Role.BY_CAUSE):
+        return not headings.may_name_cause(column.heading)  # it may be one more cause, with its counts missing
     if not column.words:
         return fates_are_told or bool(table.all(Role.COUNT))
     if _is_stress(column):
         return False
     all_differ = len(column.words) == len(table.rows)
     if not fates_are_told:
-        in_sentences = all(word.count(" ") > 1 for word in column.words)
-        return in_sentences or (all_differ and len(table.rows) >= _SURELY_SERIAL)
+        return all(map(_SENTENCE.search, column.words)) or (all_differ and len(table.rows) >= _SURELY_SERIAL)
+    if any(map(_SENTENCE.search, column.words)) or ("" in column.cells and any(map(_PHRASE.search, column.words))):
+        return True
     if len(column.words) == 1:  # a mark on some of the units may be a status
         return "" not in column.cells or bool(table.all(*FAILURES)) or len(next(iter(column.words))) > 1
     if table.all(Role.READOUT):
