@@ -11,7 +11,7 @@ from .lots.fit import PriorFit, fit_prior
 from .lots.posterior import Posterior
 from .lots.simulate import Simulation, simulate
 from .model.action import Action
-from .model.checks import InputError, ModelWarning, TooLargeError
+from .model.errors import InputError, ModelWarning, TooLargeError
 from .model.life_test import LifeTest
 from .model.losses import QuadraticLoss, WarrantyLoss
 from .model.plan import Plan

@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from ..model.checks import InputError, ModelWarning
+from ..model.errors import InputError, ModelWarning
 from . import lots, plans, sweeps
 from .output import announce_compiling, closed_pipes_ignored, say
 

@@ -10,7 +10,7 @@ from ..files.problem_file import read_problem
 from ..kernels.types import SEQUENTIAL
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..report.blocks import Section
 from ..report.terminal import show
 from ..risk.schedules import evened

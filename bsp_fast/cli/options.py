@@ -9,7 +9,8 @@ import typer
 from ..files.numbers import refuse_split_number
 from ..files.problem_file import ProblemFile, read_problem
 from ..files.text import HTML, check_writable
-from ..model.checks import InputError, shown, within
+from ..model.checks import shown, within
+from ..model.errors import InputError
 from ..model.rules import CountRule
 
 ProblemPath = Annotated[Path, typer.Argument(metavar="LOT.toml", help="The problem file.")]

@@ -13,13 +13,12 @@ from ..files.saved_plan import TOML, write_problem
 from ..files.text import check_writable
 from ..kernels.types import SEQUENTIAL
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError, UnmetLimitsError
 from ..model.results import Evaluation, Optimum
 from ..report import plan_text
 from ..report.blocks import Section
 from ..report.rule_text import short_rule_section
 from ..risk.evaluate import evaluate as evaluate_plan
-from ..risk.limits import UnmetLimitsError
 from ..risk.schedules import evened
 from ..search.optimize import optimize as optimize_plan
 from . import options

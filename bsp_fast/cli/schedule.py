@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.plan import Plan
 from ..model.values import figure
 

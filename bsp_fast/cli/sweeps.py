@@ -14,7 +14,7 @@ import typer
 from ..files.numbers import refuse_split_number
 from ..files.text import CSV, write_whole
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.imports import optional_module
 from ..report.blocks import Grid, Section
 from ..search.progress import reporter

@@ -5,7 +5,8 @@ import itertools
 import re
 from collections import Counter
 
-from ..model.checks import InputError, within
+from ..model.checks import within
+from ..model.errors import InputError
 from . import headings
 from .numbers import Stored
 from .roles import LABELS, Role

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from ..model import checks
-from ..model.checks import MAX_CAUSES, InputError, TooLargeError
+from ..model.checks import MAX_CAUSES
+from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
 from .fates import UNKNOWN, UNSTATED
 from .lot import Failure

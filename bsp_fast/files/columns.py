@@ -2,7 +2,7 @@
 
 import itertools
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from . import flags, headings
 from .roles import FAILURES, LABELS, TIMES, Role
 from .table import Column, Table

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError, within
+from ..model.checks import within
+from ..model.errors import InputError
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
 from ..model.values import Result, figure

@@ -4,7 +4,8 @@ import re
 from typing import NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError, within
+from ..model.checks import within
+from ..model.errors import InputError
 from . import vocabulary
 from .numbers import is_number, refuse_formula
 from .roles import LABELS, Role

@@ -2,7 +2,7 @@
 
 import itertools
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.plan import common_step
 from . import headings
 from .roles import FAILURES, LABELS, Role

@@ -7,7 +7,8 @@ import statistics
 from dataclasses import dataclass, field
 
 from ..model import checks
-from ..model.checks import MAX_INSPECTIONS, InputError
+from ..model.checks import MAX_INSPECTIONS
+from ..model.errors import InputError
 from ..model.life_test import LifeTest, Record
 from ..model.plan import Plan, common_step
 from ..model.values import figure

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 from . import headings
 from .numbers import is_number
 from .roles import FAILURES, LABELS, TIMES, TYPED, Known, Role

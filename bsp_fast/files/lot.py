@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from .rows import listed
 
 

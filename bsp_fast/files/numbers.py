@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)

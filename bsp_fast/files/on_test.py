@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from .lot import Lot
 from .roles import Role
 from .rows import Row

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError, within
+from ..model.checks import within
+from ..model.errors import InputError
 from ..model.losses import QuadraticLoss, WarrantyLoss
 from ..model.plan import Plan
 from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, lognormal_prior

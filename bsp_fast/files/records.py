@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from . import headings
 from .across import lengthened
 from .fates import UNKNOWN, UNSTATED, Fate, Fates

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 from .vocabulary import key_of
 
 

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..model.checks import TooLargeError
+from ..model.errors import TooLargeError
 
 MOST_ROWS = 200_000
 MOST_COLUMNS = 200

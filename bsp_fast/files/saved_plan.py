@@ -1,7 +1,7 @@
 """Writing a problem file, with or without the plan that was chosen."""
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.plan import Plan
 from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, Prior, RateDirichlet
 from ..model.problem import Problem

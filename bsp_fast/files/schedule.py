@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 from ..model import checks
-from ..model.checks import MAX_INSPECTIONS, InputError, TooLargeError
+from ..model.checks import MAX_INSPECTIONS
+from ..model.errors import InputError, TooLargeError
 from ..model.plan import Plan
 from ..model.values import figure
 from .lot import Layout, Lot

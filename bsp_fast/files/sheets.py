@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from .rows import MOST_ROWS, Row, Sheet, rows_of, size_fault, too_many_rows
 from .text import FilePath, decoded, read_bytes
 from .workbook import workbook_sheets

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..model import checks
-from ..model.checks import InputError, within
+from ..model.checks import within
+from ..model.errors import InputError
 from ..model.values import printable
 from .numbers import Formula, Numbers, is_number
 from .roles import Known, Role

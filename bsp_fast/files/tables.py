@@ -4,7 +4,7 @@ import itertools
 import re
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 from . import headings
 from .columns import assign_roles
 from .header import Header, given_for, is_comment, is_units

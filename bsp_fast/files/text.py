@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..model import checks
-from ..model.checks import InputError, TooLargeError
+from ..model.errors import InputError, TooLargeError
 from .spelling import is_plausible
 
 FilePath = str | os.PathLike[str]

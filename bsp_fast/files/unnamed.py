@@ -3,7 +3,7 @@
 import difflib
 import re
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from . import headings
 from .roles import FAILURES, LABELS, Role
 from .rows import listed

@@ -10,7 +10,7 @@ from typing import Protocol
 from xml.etree import ElementTree
 
 from ..model import checks
-from ..model.checks import InputError, TooLargeError
+from ..model.errors import InputError, TooLargeError
 from ..model.imports import optional_module
 from .numbers import Formula, Stored
 from .rows import MOST_COLUMNS, Row, Sheet, listed, rows_of, size_fault

@@ -4,25 +4,8 @@ import math
 
 import numpy as np
 
-from .jit import kernel, summing
-from .types import (
-    ACCEPT,
-    ACCEPTED_LOSS,
-    COLUMNS,
-    CUT,
-    DURATION,
-    ERROR,
-    EXCESS,
-    FAILURES,
-    INSPECTIONS,
-    LOSS,
-    P_ACCEPT,
-    P_REJECT,
-    REJECT,
-    Floats,
-    Nodes,
-    Plans,
-)
+from .jit import helper, kernel, summing
+from .types import ACCEPT, LOSS, REJECT, Floats, Nodes, Plans
 
 
 @summing
@@ -33,40 +16,47 @@ def _weighted(weight: Floats, values: Floats) -> float:
     return total
 
 
-@kernel
-def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> Floats:
-    """Each plan's expected failures, duration and inspections, beside its `sums` scaled to a total chance of 1.
+@helper
+def _chance_of_going_on(weight: Floats, failed: Floats, n: int, base: Floats, power: Floats) -> float:
+    """1 − E[failed^n], by repeated squaring. `base` and `power` are scratch."""
+    for i in range(len(weight)):
+        base[i] = failed[i]
+        power[i] = 1.0
+    while n:
+        odd = n & 1
+        for i in range(len(weight)):
+            factor = base[i] if base[i] > 1e-20 else 0.0  # stops short of slow subnormal numbers
+            power[i] = power[i] * factor if odd else power[i]
+            base[i] = factor * factor
+        n >>= 1
+    for i in range(len(weight)):
+        power[i] = 1 - power[i]
+    return _weighted(weight, power)
 
-    With F = 1 − e^(−νt), the inspection after time t takes place with chance 1 − E[F^n]. F grows by sums of
-    positive terms and is raised by squaring, so equal intervals need one `expm1` a node.
+
+@kernel
+def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float]:
+    """Rows of P(accept), P(reject) and E[loss; accept], and of the expected failures, duration and inspections.
+
+    The first three are `sums` scaled to a total chance of 1. The total furthest from 1 is returned too, or NaN if a
+    loss is not finite. With F = 1 − e^(−νt), the inspection after time t takes place with chance 1 − E[F^n]. F grows
+    by sums of positive terms, so equal intervals need one `expm1` a node.
     """
     count = len(nodes.rate)
-    table, scratch = np.empty((len(plans.n), COLUMNS)), np.empty((5, count))
-    weight, step, failed, base, power = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    table = np.empty((6, len(plans.n)))
+    scratch = np.empty((5, count))
+    weight, step, failed = scratch[0], scratch[1], scratch[2]
     for i in range(count):
         weight[i] = math.exp(nodes.log_weight[i])
     width = 0.0
+    worst_total = 1.0
     for plan in range(len(plans.n)):
         n = plans.n[plan]
         duration = inspections = 0.0
-        running = 1.0
         for i in range(count):
             failed[i] = 0.0
         for m in range(plans.k[plan]):
-            if m:
-                for i in range(count):
-                    base[i], power[i] = failed[i], 1.0
-                exponent = n
-                while exponent:
-                    odd = exponent & 1
-                    for i in range(count):
-                        factor = base[i] if base[i] > 1e-20 else 0.0  # stops short of slow subnormal numbers
-                        power[i] = power[i] * factor if odd else power[i]
-                        base[i] = factor * factor
-                    exponent >>= 1
-                for i in range(count):
-                    power[i] = 1 - power[i]
-                running = _weighted(weight, power)
+            running = _chance_of_going_on(weight, failed, n, scratch[3], scratch[4]) if m else 1.0
             inspections += running
             duration += running * plans.clock[plan, m]
             if plans.hazard[plan, m] != width:
@@ -75,9 +65,15 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> Floats:
                     step[i] = -math.expm1(-nodes.rate[i] * width)
             for i in range(count):
                 failed[i] += (1 - failed[i]) * step[i]
-        row, total = table[plan], sums[plan, ACCEPT] + sums[plan, REJECT]
-        row[P_ACCEPT], row[P_REJECT] = sums[plan, ACCEPT] / total, sums[plan, REJECT] / total
-        row[ACCEPTED_LOSS] = sums[plan, LOSS] / total
-        row[FAILURES], row[DURATION], row[INSPECTIONS] = n * _weighted(weight, failed), duration, inspections
-        row[CUT] = row[ERROR] = row[EXCESS] = 0.0
-    return table
+        total = sums[plan, ACCEPT] + sums[plan, REJECT]
+        if not math.isfinite(total + sums[plan, LOSS]):
+            worst_total = math.nan
+        elif abs(total - 1) > abs(worst_total - 1):
+            worst_total = total
+        table[0, plan] = sums[plan, ACCEPT] / total
+        table[1, plan] = sums[plan, REJECT] / total
+        table[2, plan] = sums[plan, LOSS] / total
+        table[3, plan] = n * _weighted(weight, failed)
+        table[4, plan] = duration
+        table[5, plan] = inspections
+    return table, worst_total

@@ -7,8 +7,6 @@ import numpy as np
 from .jit import allocating, helper, kernel
 from .types import ACCEPT, FIRST_BAD, KEPT, LAST_GOOD, LOSS, REJECT, SUMS, Floats, Ints
 
-TIE = 1e-12  # statistics this close, relative to their size, are equal
-
 
 @allocating
 def new_sums(jobs: int) -> Floats:
@@ -67,10 +65,11 @@ def set_aside(sums: Floats, job: int, kept: Floats, used: int, statistic: float,
 
 
 @kernel
-def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float) -> Floats:
+def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float, tie: float) -> Floats:
     """Move into each plan's sums the outcomes set aside, accepting those below the cut that costs least.
 
-    `order` sorts `kept` (statistic, mass, loss) by plan and statistic. Ties stay on one side. Returns each plan's
+    `order` sorts `kept` (statistic, mass, loss) by plan and statistic. Those within `tie`, relatively, stay
+    on one side. Returns each plan's
     greatest accepted statistic among those set aside, or −inf.
     """
     last_accepted = np.empty(len(sums))
@@ -81,7 +80,7 @@ def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float) -> Floats:
         for at in range(start, stop):
             i = order[at]
             excess += kept[i, 2] - reject * kept[i, 1]
-            if excess <= 0 and (at + 1 == stop or kept[order[at + 1], 0] > kept[i, 0] * (1 + 4 * TIE)):
+            if excess <= 0 and (at + 1 == stop or kept[order[at + 1], 0] > kept[i, 0] * (1 + tie)):
                 cut, excess = at + 1, 0.0
         for at in range(start, stop):
             tally(sums, plan, at < cut, kept[order[at], 1], kept[order[at], 2])

@@ -14,17 +14,57 @@ int64, boolean = cast(type[int], np.int64), cast(type[bool], np.bool_)
 
 # What a rule looks at. Under RATE (the MLE of the total rate) and COUNT (the failures) it accepts below a cut.
 # BLIND is the Bayes rule of someone who cannot tell the causes apart: a floor for both, and a guide to the best cut.
-POSTERIOR, BLIND, RATE, COUNT, SEQUENTIAL = range(5)
+POSTERIOR, BLIND, RATE, COUNT = range(4)
 
 # Columns of the sums over one plan's outcomes: P(accept), P(reject) and E[loss; accept]; then, under BLIND, the least
 # RATE of an outcome better rejected and the greatest of one better accepted; then the number of outcomes set aside.
 ACCEPT, REJECT, LOSS, FIRST_BAD, LAST_GOOD, KEPT = range(6)
 SUMS = 6
 
-# Columns of a table of prices, a row a plan. CUT is the cut chosen, if the rule left it open. ERROR is
-# a sampled risk's standard error. EXCESS is how far the plan is from meeting the risk limits; 0 if it meets them.
-P_ACCEPT, P_REJECT, ACCEPTED_LOSS, FAILURES, DURATION, INSPECTIONS, CUT, ERROR, EXCESS = range(9)
-COLUMNS = 9
+
+class Sums:
+    """A kernel's table of sums, a row a job, by name."""
+
+    def __init__(self, table: Floats) -> None:
+        self.table = table
+
+    @classmethod
+    def of_parts(cls, parts: "list[Sums]") -> "Sums":
+        """The sums of one plan, from those of its jobs, added in order."""
+        table = np.concatenate([part.table for part in parts])
+        whole = table.sum(axis=0, keepdims=True)
+        whole[0, FIRST_BAD] = table[:, FIRST_BAD].min()
+        whole[0, LAST_GOOD] = table[:, LAST_GOOD].max()
+        return cls(whole)
+
+    @property
+    def accept(self) -> Floats:
+        return self.table[:, ACCEPT]
+
+    @property
+    def reject(self) -> Floats:
+        return self.table[:, REJECT]
+
+    @property
+    def first_bad(self) -> Floats:
+        return self.table[:, FIRST_BAD]
+
+    @property
+    def last_good(self) -> Floats:
+        return self.table[:, LAST_GOOD]
+
+    @property
+    def set_aside(self) -> Ints:
+        return self.table[:, KEPT].astype(np.int64)
+
+
+class SetAside:
+    """The outcomes that a kernel neither accepted nor rejected, plan after plan, by name."""
+
+    def __init__(self, table: Floats) -> None:
+        self.table = table
+        self.statistic = table[:, 0]
+        self.mass = table[:, 1]
 
 
 class Nodes(NamedTuple):

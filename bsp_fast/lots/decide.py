@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.types import COUNT, POSTERIOR, RATE, SEQUENTIAL, Floats
+from ..kernels.types import COUNT, POSTERIOR, RATE, SEQUENTIAL
 from ..model import checks, lifetimes
 from ..model.action import Action
-from ..model.checks import InputError, TooLargeError
+from ..model.arrays import Floats
+from ..model.errors import InputError, TooLargeError
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
 from ..model.problem import Problem

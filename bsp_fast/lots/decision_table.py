@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.sequential import STOP_ACCEPT, STOP_REJECT
-from ..kernels.types import COUNT, POSTERIOR, SEQUENTIAL, Ints
-from ..model.checks import TooLargeError
+from ..kernels.types import COUNT, POSTERIOR, SEQUENTIAL
+from ..model.arrays import Ints
+from ..model.errors import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.rules import Rule

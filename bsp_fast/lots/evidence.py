@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.types import Floats, Ints
 from ..model import checks, lifetimes
-from ..model.checks import MAX_INSPECTIONS, InputError
+from ..model.arrays import Floats, Ints
+from ..model.checks import MAX_INSPECTIONS
+from ..model.errors import InputError
 from ..model.life_test import LifeTest
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem

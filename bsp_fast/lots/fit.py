@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.types import Floats, Ints
 from ..model import checks, lifetimes
-from ..model.checks import InputError
+from ..model.arrays import Floats, Ints
+from ..model.errors import InputError
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.priors import GammaDirichlet

@@ -7,8 +7,8 @@ its own, and its continuations are listed where the bounds do not decide.
 
 import numpy as np
 
-from ..kernels.types import Floats, Ints
 from ..model.action import Action
+from ..model.arrays import Floats, Ints
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
 from ..model.rules import Rule

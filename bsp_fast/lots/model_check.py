@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.types import Floats
 from ..model import lifetimes
+from ..model.arrays import Floats
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.problem import Problem

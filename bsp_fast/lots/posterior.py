@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.types import Floats
 from ..model import lifetimes
+from ..model.arrays import Floats
 from ..model.imports import scipy
 from ..model.problem import DEPTH, Problem
 from ..model.values import Result, figure

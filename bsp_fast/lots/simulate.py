@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT
-from ..kernels.types import POSTERIOR, SEQUENTIAL, Floats, Ints
+from ..kernels.types import POSTERIOR, SEQUENTIAL
 from ..model import checks
-from ..model.checks import TooLargeError
+from ..model.arrays import Floats, Ints
+from ..model.errors import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation

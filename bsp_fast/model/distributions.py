@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.types import Floats
 from . import checks
-from .checks import InputError
+from .arrays import Floats
+from .errors import InputError
+from .values import Json
+
+SciPyDistribution = Any  # SciPy has no types, and no base class that its two kinds share
 
 # A distribution cut at 0 finds its lower end as loc + a × scale, which may round to just below 0.
 _ROUNDING = 1e-12  # of the median
 
 
-def _is_discrete(given: Any) -> bool:
+def _is_discrete(given: SciPyDistribution) -> bool:
     if hasattr(given, "dist"):
         return hasattr(given.dist, "pmf")
     # All of the new kind have a `pmf`, and their base classes are not public.
@@ -23,8 +26,10 @@ def _is_discrete(given: Any) -> bool:
 class RateDistribution:
     """A checked distribution of rates: a frozen one, such as `lognorm(0.6)`, or one such as `exp(Normal())`."""
 
-    def __init__(self, given: Any) -> None:
-        self._given = given
+    def __init__(self, given: SciPyDistribution) -> None:
+        if hasattr(given, "freeze") and not given.numargs:  # such as a histogram
+            given = given.freeze()
+        self.given = given
         self._frozen = all(hasattr(given, name) for name in ("dist", "logpdf", "ppf"))
         new_style = not isinstance(given, type) and all(hasattr(given, name) for name in ("icdf", "logpdf", "sample"))
         if not (self._frozen or new_style) or _is_discrete(given):
@@ -43,30 +48,37 @@ class RateDistribution:
         self.support = (max(float(lowest), 0.0), float(highest))
 
     def log_density(self, rates: Floats) -> Floats:
-        return np.asarray(self._given.logpdf(rates))
+        return np.asarray(self.given.logpdf(rates))
 
     def cdf(self, rates: ArrayLike) -> Floats:
-        return np.asarray(self._given.cdf(rates))
+        return np.asarray(self.given.cdf(rates))
 
     def log_cdf(self, rate: float) -> float:
         # Without a formula, SciPy's new logcdf integrates numerically, and gives NaN over a range this short.
-        return float(self._given.logcdf(rate) if self._frozen else np.log(np.maximum(self.cdf(rate), 0.0)))
+        return float(self.given.logcdf(rate) if self._frozen else np.log(np.maximum(self.cdf(rate), 0.0)))
 
     def quantiles(self, chances: Floats) -> Floats:
-        return np.asarray(self._given.ppf(chances) if self._frozen else self._given.icdf(chances))
+        return np.asarray(self.given.ppf(chances) if self._frozen else self.given.icdf(chances))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        rates = self._given.rvs(size, random_state=rng) if self._frozen else self._given.sample(size, rng=rng)
+        rates = self.given.rvs(size, random_state=rng) if self._frozen else self.given.sample(size, rng=rng)
         return np.maximum(np.asarray(rates, float), 0.0)
 
-    def described(self) -> dict[str, Any]:
+    def as_lognormal(self) -> tuple[float, float] | None:
+        """The median and sigma, if this is SciPy's `lognorm`, unshifted."""
+        if not self._frozen or self.given.dist.name != "lognorm":
+            return None
+        stated = dict(zip(("s", "loc", "scale"), self.given.args, strict=False)) | self.given.kwds
+        return None if stated.get("loc", 0) else (float(stated.get("scale", 1)), float(stated["s"]))
+
+    def described(self) -> Json:
         """Its name and parameters. The new kind has its parameters in its name."""
         if self._frozen:
-            return {"name": self._given.dist.name, "args": self._given.args, "kwds": self._given.kwds}
+            return {"name": self.given.dist.name, "args": self.given.args, "kwds": self.given.kwds}
         return {"name": str(self), "args": (), "kwds": {}}
 
     def __str__(self) -> str:
         if not self._frozen:
-            return " ".join(str(self._given).split())
-        arguments = [*map(str, self._given.args), *(f"{key}={value}" for key, value in self._given.kwds.items())]
-        return f"{self._given.dist.name}({', '.join(arguments)})"
+            return " ".join(str(self.given).split())
+        arguments = [*map(str, self.given.args), *(f"{key}={value}" for key, value in self.given.kwds.items())]
+        return f"{self.given.dist.name}({', '.join(arguments)})"

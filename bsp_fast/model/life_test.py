@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from . import checks
-from .checks import MAX_INSPECTIONS, MAX_ITEMS, InputError
+from .checks import MAX_INSPECTIONS, MAX_ITEMS
+from .errors import InputError
 from .plan import SAME_TIME, Plan
 from .values import Value, figure
 
@@ -148,9 +149,10 @@ class LifeTest(Value):
 
     def _removals(self) -> tuple[tuple[float, int], ...]:
         given: object = () if self.removed is None else self.removed
-        pairs = list(given.items()) if isinstance(given, Mapping) else checks.items("removed", given, MAX_ITEMS)
-        if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-            pairs = list(zip(self.times, self._per_row("removed", pairs), strict=True))
+        entries = checks.items("removed", list(given.items()) if isinstance(given, Mapping) else given, MAX_ITEMS)
+        pairs = [tuple(entry) for entry in entries if isinstance(entry, tuple | list) and len(entry) == 2]
+        if len(pairs) < len(entries):
+            pairs = list(zip(self.times, self._per_row("removed", entries), strict=True))
         end = self.times[-1] if self.counts else 0.0
         by_time: dict[float, int] = {}
         for when, number in pairs:

@@ -2,12 +2,14 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.types import Floats
-from . import checks, lifetimes
-from .checks import InputError, TooLargeError
+from . import checks
+from .arrays import Floats
+from .clock import Clock
+from .errors import InputError, TooLargeError
 from .values import Value
 
 _MOST_SIGNED = 14  # rows with a negative entry; the test for a negative loss looks at every subset of them
@@ -16,29 +18,30 @@ _MOST_SIGNED = 14  # rows with a negative entry; the test for a negative loss lo
 class Loss(Value):
     """Base of the losses: constant + f1(ν) × linear·p + f2(ν) × p·Q·p, for a total rate ν and cause shares p.
 
-    f1 and f2 must be smooth, not negative and never falling.
+    f1 and f2 must be smooth, not negative and never falling. The methods are for the package's own use;
+    docs/code-map.md tells how to add a loss.
     """
 
     constant: float
-    _per_cause: str  # the argument with an entry for each cause
-    _powers = False  # whether (f1, f2) is (ν, ν²), which has closed forms under a gamma prior
+    per_cause_key: ClassVar[str]  # the argument with an entry for each cause
+    is_polynomial: ClassVar[bool] = False  # whether (f1, f2) is (ν, ν²), which has closed forms under a gamma prior
 
-    @property
-    def _growth(self) -> int:
+    def growth(self) -> int:
         """The power of ν that bounds the loss at high rates."""
         return 0
 
-    def _features(self, rates: Floats, weibull_shape: float) -> tuple[Floats, Floats]:
+    def features(self, rates: Floats, clock: Clock) -> tuple[Floats, Floats]:
         """f1 and f2 at each rate."""
         raise NotImplementedError
 
-    def _factors(self) -> tuple[Floats, Floats]:
+    def factors(self) -> tuple[Floats, Floats]:
         """`linear`, and the symmetric Q."""
         raise NotImplementedError
 
-    def _at(self, rates: Floats, shares: Floats, weibull_shape: float) -> Floats:
+    def at(self, rates: Floats, shares: Floats, clock: Clock) -> Floats:
         """The loss of each lot, from its total rate and its row of shares."""
-        (f1, f2), (linear, quadratic) = self._features(rates, weibull_shape), self._factors()
+        f1, f2 = self.features(rates, clock)
+        linear, quadratic = self.factors()
         return self.constant + f1 * (shares @ linear) + f2 * ((shares @ quadratic) * shares).sum(axis=1)
 
 
@@ -53,8 +56,8 @@ class QuadraticLoss(Loss):
     linear: tuple[float, ...]
     quadratic: tuple[tuple[float, ...], ...]
 
-    _per_cause = "linear"
-    _powers = True
+    per_cause_key = "linear"
+    is_polynomial = True
 
     def __post_init__(self) -> None:
         linear = checks.per_cause("linear", self.linear, checks.real)
@@ -68,21 +71,23 @@ class QuadraticLoss(Loss):
                     f"put the whole coefficient of that product in quadratic[{j}][{i}], and 0 here"
                 )
         self._set(constant=checks.non_negative("constant", self.constant), linear=linear, quadratic=quadratic)
-        half, symmetric = self._factors()[0][None] / 2, self._factors()[1]
+        slopes, symmetric = self.factors()
+        half = slopes[None] / 2
         if not _copositive(np.block([[np.array([[self.constant]]), half], [half.T, symmetric]])):
             raise InputError(
                 "the loss goes negative at some failure rates: raise constant, or the negative entries of "
                 "linear and quadratic"
             )
 
-    @property
-    def _growth(self) -> int:
-        return 2 if any(map(any, self.quadratic)) else int(any(self.linear))
+    def growth(self) -> int:
+        if any(map(any, self.quadratic)):
+            return 2
+        return 1 if any(self.linear) else 0
 
-    def _features(self, rates: Floats, weibull_shape: float) -> tuple[Floats, Floats]:
+    def features(self, rates: Floats, clock: Clock) -> tuple[Floats, Floats]:
         return rates, rates * rates
 
-    def _factors(self) -> tuple[Floats, Floats]:
+    def factors(self) -> tuple[Floats, Floats]:
         upper = np.array(self.quadratic)
         return np.array(self.linear), (upper + upper.T) / 2
 
@@ -99,7 +104,7 @@ class WarrantyLoss(Loss):
     claim_costs: tuple[float, ...]
     constant: float = 0.0
 
-    _per_cause = "claim_costs"
+    per_cause_key = "claim_costs"
 
     def __post_init__(self) -> None:
         self._set(
@@ -109,10 +114,10 @@ class WarrantyLoss(Loss):
             constant=checks.non_negative("constant", self.constant),
         )
 
-    def _features(self, rates: Floats, weibull_shape: float) -> tuple[Floats, Floats]:
-        return -np.expm1(-lifetimes.hazard_time("period", self.period, weibull_shape) * rates), np.zeros_like(rates)
+    def features(self, rates: Floats, clock: Clock) -> tuple[Floats, Floats]:
+        return -np.expm1(-clock.in_use("period", self.period) * rates), np.zeros_like(rates)
 
-    def _factors(self) -> tuple[Floats, Floats]:
+    def factors(self) -> tuple[Floats, Floats]:
         return float(self.lot_size) * np.array(self.claim_costs), np.zeros((len(self.claim_costs),) * 2)
 
 

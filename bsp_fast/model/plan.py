@@ -1,17 +1,18 @@
 """A life test as planned."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from . import checks
-from .checks import MAX_INSPECTIONS, InputError
+from .checks import MAX_INSPECTIONS
+from .errors import Fault, InputError
 from .values import Value, figure
 
 SAME_TIME = 1e-12  # times this close, relative to their size, differ by rounding alone
 
 
-def common_step(times: Any) -> float | None:
+def common_step(times: Sequence[float]) -> float | None:
     """The step h if the times are h, 2h, 3h, ..., and otherwise None."""
     even = all(abs(time - m * times[0]) <= SAME_TIME * time for m, time in enumerate(times, 1))
     return float(times[0]) if even and len(times) else None
@@ -41,10 +42,10 @@ class Plan(Value):
         n = checks.whole("n", self.n)
         times = checks.each("times", self.times, checks.positive, MAX_INSPECTIONS)
         if n and not times:
-            raise InputError("times needs at least one inspection when n is above 0")
+            raise InputError(Fault("times"), " needs at least one inspection when n is above 0")
         for earlier, later in itertools.pairwise(times):
             if later <= earlier:
-                raise InputError(f"times must rise, but {figure(earlier)} is followed by {figure(later)}")
+                raise InputError(Fault("times"), f" must rise, but {figure(earlier)} is followed by {figure(later)}")
         times = times if n else ()
         self._set(n=n, times=times, k=len(times), h=common_step(times))
 

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.gamma import gamma_nodes
-from ..kernels.types import Floats
-from .checks import InputError
+from .arrays import Floats
 from .distributions import RateDistribution
+from .errors import InputError
 
 _NEGLIGIBLE_LOG = 41.0  # e^-41 of a failure is no failure
 
@@ -29,26 +28,9 @@ class Reach(NamedTuple):
     fineness: int = 1
 
 
-def _step(curvature: float) -> float:
+def trapezoid_step(curvature: float) -> float:
     """The trapezoid step that integrates exp(curvature × (x − e^x)) to about 1e-14."""
     return 2 * math.pi / (8.2 * math.sqrt(curvature) + 16)
-
-
-def gamma_rule(shape: float, rate: float, reach: Reach) -> tuple[Floats, Floats]:
-    """Rates and log weights of the trapezoid rule, which converges geometrically on these smooth integrands.
-
-    The ends come from Chernoff bounds. The rule is even in u, with x = u − exp(knee − u): below the knee, where
-    rates are too small to cause failures, that crosses even the long tail of a tiny shape in a few steps.
-    """
-    depth = reach.depth
-    step = _step(shape + 2 + reach.failures) / reach.fineness
-    top = shape + 2 + (reach.failures if reach.width else 0)
-    shift = math.log1p(reach.exposure / rate)
-    knee = -shift - 3 - math.log1p(shape)
-    high = math.log((top + depth + math.sqrt(2 * depth * top)) / shape)
-    low = -(depth / shape + math.sqrt(2 * depth / shape)) - (shift if reach.width else 0)
-    low = max(low, knee - math.log1p(max(knee - low, 0)))
-    return gamma_nodes(shape, shape / rate, knee, low, step, int((high + math.exp(knee - high) - low) / step) + 2)
 
 
 class PanelRule:
@@ -65,7 +47,7 @@ class PanelRule:
     _MOST_PANELS = 50_000
 
     def __init__(self, distribution: RateDistribution) -> None:
-        self._distribution = distribution
+        self.distribution = distribution
         self._points, self._weights = np.polynomial.legendre.leggauss(self._ORDER)
         self._median = distribution.median
         with np.errstate(all="ignore"):
@@ -80,7 +62,7 @@ class PanelRule:
 
     def _log_density(self, x: Floats) -> Floats:
         rate = self._median * np.exp(x)
-        log_density = self._distribution.log_density(rate) + np.log(rate)
+        log_density = self.distribution.log_density(rate) + np.log(rate)
         return np.where(np.isfinite(log_density), log_density, -1e6)
 
     def _nodes(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -90,8 +72,8 @@ class PanelRule:
 
     def _panels(self) -> tuple[Floats, Floats, Floats]:
         tails = 10.0 ** -np.arange(1, 15)
-        ends = np.clip(np.log(np.array(self._distribution.support) / self._median), -self._SPAN, self._SPAN)
-        quantiles = self._distribution.quantiles(np.concatenate([tails, np.linspace(0.2, 0.8, 7), 1 - tails]))
+        ends = np.clip(np.log(np.array(self.distribution.support) / self._median), -self._SPAN, self._SPAN)
+        quantiles = self.distribution.quantiles(np.concatenate([tails, np.linspace(0.2, 0.8, 7), 1 - tails]))
         edges = np.concatenate([ends, np.log(quantiles / self._median), np.arange(-self._SPAN, self._SPAN)])
         edges = np.unique(edges[(edges >= ends[0]) & (edges <= ends[1])])
         low, high = edges[:-1], edges[1:]
@@ -113,7 +95,7 @@ class PanelRule:
             smooth = misfit < np.where(log_mass > -25, 1e-10, 1e-7)
             matters = top > peak - self._DEPTH
             narrow = ~smooth & (high - low < np.where(log_mass > -100, self._NARROWEST, 1e-4))
-            exact = np.diff(self._distribution.cdf(self._median * np.exp([low[narrow], high[narrow]])), axis=0)[0]
+            exact = np.diff(self.distribution.cdf(self._median * np.exp([low[narrow], high[narrow]])), axis=0)[0]
             log_mass[narrow] = np.where(exact > 1e-14, np.log(exact), log_mass[narrow])
             finished = matters & (smooth | narrow) & np.isfinite(log_mass)
             done.append(np.stack([low, high, log_mass])[:, finished])
@@ -147,7 +129,7 @@ class PanelRule:
             needed = self._needed(reach)
             low, high, log_mass = self._low[needed], self._high[needed], self._log_mass[needed]
             flat = high < -_NEGLIGIBLE_LOG - math.log1p(reach.exposure * self._median)
-            parts = np.where(flat, 1, reach.fineness * np.ceil((high - low) / (5 * _step(3 + reach.failures))))
+            parts = np.where(flat, 1, reach.fineness * np.ceil((high - low) / (5 * trapezoid_step(3 + reach.failures))))
             parts = parts.astype(int)
             panel = np.repeat(np.arange(len(low)), parts)
             part = np.arange(len(panel)) - (np.cumsum(parts) - parts)[panel]

@@ -1,42 +1,106 @@
 """How the counts become a decision."""
 
+import enum
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar, Protocol
 
-from ..kernels.tally import TIE
-from ..kernels.types import COUNT, POSTERIOR, RATE, SEQUENTIAL
-from . import checks, lifetimes
-from .checks import InputError
-from .values import Value, figure
+from . import checks
+from .arrays import Flags, Floats
+from .clock import Clock
+from .errors import Fault, InputError
+from .values import Json, Value, figure
+
+TIE = 1e-12  # statistics this close, relative to their size, are equal
+Interval = tuple[float, float]
+
+
+class Statistic(enum.Enum):
+    """What a rule looks at. The pricing kernels know each of these."""
+
+    POSTERIOR_LOSS = enum.auto()
+    BLIND_LOSS = enum.auto()  # the posterior loss of someone who cannot tell the causes apart
+    RATE = enum.auto()  # the MLE of the total rate
+    COUNT = enum.auto()  # the failures in all
+
+    @property
+    def uses_causes(self) -> bool:
+        return self is Statistic.POSTERIOR_LOSS
+
+    @property
+    def uses_timing(self) -> bool:
+        """Whether it matters which inspection finds a failure."""
+        return self is not Statistic.COUNT
+
+    @property
+    def is_per_time(self) -> bool:
+        """Whether the same counts give half the value when every interval is twice as long."""
+        return self is Statistic.RATE
+
+
+class Observed(Protocol):
+    """Finished tests, as a rule sees them."""
+
+    clock: Clock
+    reject_cost: float
+
+    def values(self, statistic: Statistic) -> Floats:
+        """An entry a test."""
 
 
 class Rule(Value):
-    """Base of the rules. Each names the `_statistic` that it looks at; some accept below a cut in it."""
+    """Base of the rules. Its methods are for the package's own use; docs/code-map.md tells how to add a rule."""
 
-    _statistic = POSTERIOR
-    _lowest_cut = 0.0
+    statistic: ClassVar[Statistic] = Statistic.POSTERIOR_LOSS
+    has_threshold: ClassVar[bool] = False  # if not, its statistic is a loss, and is compared with rejecting
+    stops_early: ClassVar[bool] = False
+    lowest_cut: ClassVar[float] = 0.0
 
-    def _cut(self, weibull_shape: float) -> float | None:
+    def accepts(self, observed: Observed) -> Flags:
+        """For a rule whose threshold, if it has one, is filled in."""
+        values = observed.values(self.statistic)
+        if self.has_threshold:
+            return values < (self.cut(observed.clock) or 0.0)
+        return values <= observed.reject_cost
+
+    def cut(self, clock: Clock) -> float | None:
         """The statistic below which the lot is accepted, or None if the best one is to be found."""
         return 0.0
 
-    def _settled(self, below: float, above: float, weibull_shape: float) -> tuple["Rule", tuple[float, float] | None]:
+    def between(self, below: float, above: float, clock: Clock) -> tuple["Rule", Interval | None]:
         """The rule that accepts the statistic `below` and rejects `above`, and its threshold's room to move."""
         return self, None
 
-    def _untested(self, accept: bool) -> "Rule":
+    def untested(self, accept: bool) -> "Rule":
         """The rule, filled in for a lot that is accepted or rejected without a test."""
         return self
 
-    def _opened(self) -> "Rule":
+    def opened(self) -> "Rule":
         """The rule, with its threshold left for a search to choose."""
         return self
+
+    def reliability(self, rate: float, clock: Clock) -> float | None:
+        """The estimated reliability at this total rate, if the rule speaks of one."""
+        return None
+
+    def file_keys(self) -> Json:
+        """Its [rule] table in a problem file."""
+        return self.to_dict()
+
+    def sentence(self, reject_cost: str, time_unit: str | None) -> str:
+        """The rule as an instruction."""
+        return f"Accept the lot on {self}; otherwise reject it."
 
 
 @dataclass(frozen=True)
 class BayesRule(Rule):
     """Accept when the expected loss, given the counts, is at most the cost of rejecting. No rule costs less."""
+
+    def sentence(self, reject_cost: str, time_unit: str | None) -> str:
+        return (
+            "Accept the lot if its expected loss, given the counts, is at most the cost of rejecting it, "
+            f"{reject_cost}; otherwise reject it."
+        )
 
     def __str__(self) -> str:
         return "Bayes rule"
@@ -46,7 +110,13 @@ class BayesRule(Rule):
 class SequentialRule(Rule):
     """After each inspection accept, reject or go on, whichever is expected to cost least."""
 
-    _statistic = SEQUENTIAL
+    stops_early = True
+
+    def file_keys(self) -> Json:
+        return {"sequential": True}
+
+    def sentence(self, reject_cost: str, time_unit: str | None) -> str:
+        return "After each inspection accept, reject or continue, whichever is expected to cost least."
 
     def __str__(self) -> str:
         return "sequential rule"
@@ -59,45 +129,61 @@ class ReliabilityRule(Rule):
     mission_time: float
     threshold: float | None = None
 
-    _statistic = RATE
+    statistic = Statistic.RATE
+    has_threshold = True
 
     def __post_init__(self) -> None:
         threshold = None if self.threshold is None else checks.fraction("threshold", self.threshold, ends=True)
         self._set(mission_time=checks.positive("mission_time", self.mission_time), threshold=threshold)
 
-    def _mission(self, weibull_shape: float) -> float:
-        return lifetimes.hazard_time("mission_time", self.mission_time, weibull_shape)
+    def mission(self, clock: Clock) -> float:
+        """In hazard time."""
+        return clock.in_use("mission_time", self.mission_time)
 
-    def _cut(self, weibull_shape: float) -> float | None:
+    def cut(self, clock: Clock) -> float | None:
         if self.threshold is None:
             return None
         if self.threshold == 0:
             return math.inf
         # An estimate equal to the threshold is not above it, whichever way rounding fell.
-        return abs(math.log(self.threshold)) / self._mission(weibull_shape) * (1 - TIE)
+        return abs(math.log(self.threshold)) / self.mission(clock) * (1 - TIE)
 
-    def _settled(self, below: float, above: float, weibull_shape: float) -> tuple[Rule, tuple[float, float] | None]:
-        mission = self._mission(weibull_shape)
-        low, high = math.exp(-above * mission), math.exp(-max(below, 0.0) * mission)
+    def between(self, below: float, above: float, clock: Clock) -> tuple[Rule, Interval | None]:
+        """The threshold has as few digits as will do."""
+        low = self.reliability(above, clock)
+        high = self.reliability(max(below, 0.0), clock)
         middle = (low + high) / 2
+        # Outcomes may lie closer together than thresholds can, and then which side they fall on costs nothing.
+        crowded = above - below <= 1e-9 * below
+        near_enough = (1e-6 if below == above else 1e-9) * below
         for threshold in (*(round(middle, digits) for digits in range(1, 17)), middle):
             rule = ReliabilityRule(self.mission_time, threshold)
-            cut = rule._cut(weibull_shape) or 0.0
-            inside = abs(threshold - middle) <= 0.49 * (high - low) and below < cut <= above
-            # Outcomes may lie closer together than thresholds can, and then which side they fall on costs nothing.
-            crowded = above - below <= 1e-9 * below and abs(cut - below) <= (1e-6 if below == above else 1e-9) * below
-            if inside or crowded:
-                return rule, (low, high) if inside else None
+            cut = rule.cut(clock) or 0.0
+            if abs(threshold - middle) <= 0.49 * (high - low) and below < cut <= above:
+                return rule, (low, high)
+            if crowded and abs(cut - below) <= near_enough:
+                return rule, None
         raise InputError(
-            f"at mission_time = {figure(self.mission_time)} the best threshold is too near {round(middle)} to write "
-            "down; choose a mission_time nearer the items' life"
+            "at ",
+            Fault("mission_time"),
+            f" = {figure(self.mission_time)} the best threshold is too near {round(middle)} to write down; "
+            "choose a mission_time nearer the items' life",
         )
 
-    def _untested(self, accept: bool) -> Rule:
-        return ReliabilityRule(self.mission_time, float(not accept)) if self.threshold is None else self
+    def untested(self, accept: bool) -> Rule:
+        if self.threshold is not None:
+            return self
+        return ReliabilityRule(self.mission_time, 0.0 if accept else 1.0)
 
-    def _opened(self) -> Rule:
+    def opened(self) -> Rule:
         return ReliabilityRule(self.mission_time)
+
+    def reliability(self, rate: float, clock: Clock) -> float:
+        return math.exp(-rate * self.mission(clock))
+
+    def sentence(self, reject_cost: str, time_unit: str | None) -> str:
+        mission = f"{figure(self.mission_time)} {time_unit or 'time units'}"
+        return f"Accept the lot only if the estimated chance of surviving {mission} is above {self.threshold!r}."
 
     def __str__(self) -> str:
         threshold = "the best threshold" if self.threshold is None else repr(self.threshold)
@@ -110,24 +196,31 @@ class CountRule(Rule):
 
     max_failures: int | None = None
 
-    _statistic = COUNT
-    _lowest_cut = 0.5
+    statistic = Statistic.COUNT
+    has_threshold = True
+    lowest_cut = 0.5  # no failure is always accepted
 
     def __post_init__(self) -> None:
         if self.max_failures is not None:
             self._set(max_failures=checks.whole("max_failures", self.max_failures))
 
-    def _cut(self, weibull_shape: float) -> float | None:
+    def cut(self, clock: Clock) -> float | None:
         return None if self.max_failures is None else self.max_failures + 0.5
 
-    def _settled(self, below: float, above: float, weibull_shape: float) -> tuple[Rule, tuple[float, float] | None]:
+    def between(self, below: float, above: float, clock: Clock) -> tuple[Rule, Interval | None]:
         return CountRule(max(math.ceil(above) - 1, 0)), None
 
-    def _untested(self, accept: bool) -> Rule:
+    def untested(self, accept: bool) -> Rule:
         return CountRule(self.max_failures or 0)
 
-    def _opened(self) -> Rule:
+    def opened(self) -> Rule:
         return CountRule()
+
+    def file_keys(self) -> Json:
+        return {"max_failures": "best" if self.max_failures is None else self.max_failures}
+
+    def sentence(self, reject_cost: str, time_unit: str | None) -> str:
+        return f"Accept the lot on {self} in all; otherwise reject it."
 
     def __str__(self) -> str:
         if self.max_failures is None:
@@ -145,11 +238,11 @@ class HasRule(Value):
         """The name of the rule's class."""
         return type(self.rule).__name__
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return super().to_dict() | {"rule_name": self.rule_name}
 
 
-def checked_rule(rule: Any) -> Rule:
+def checked_rule(rule: Rule | None) -> Rule:
     if rule is None:
         return _DEFAULT
     checks.instance("rule", rule, Rule, "a BayesRule(), ReliabilityRule(...), CountRule(...) or SequentialRule()")

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from . import checks
-from .checks import MAX_INSPECTIONS, InputError
+from .checks import MAX_INSPECTIONS
+from .errors import InputError
 from .values import Value, figure
 
 MAX_PRICED_ITEMS = 100_000  # rounding in the logarithms of binomial coefficients nears 1e-9 beyond this

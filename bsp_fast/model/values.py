@@ -5,13 +5,17 @@ import enum
 import html
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
+Json = dict[str, Any]  # as `json.loads` gives it: the caller knows what each key holds
+Owner = TypeVar("Owner", bound="Value")
+Derived = TypeVar("Derived")
 
-def plain(value: Any) -> Any:
+
+def plain(value: object) -> object:
     """`value` as strict JSON data. An infinite number becomes None."""
     if isinstance(value, Value):
         return value.to_dict()
@@ -54,20 +58,34 @@ def percent(chance: float) -> str:
 class Value:
     """Base of the frozen dataclasses."""
 
-    def to_dict(self) -> dict[str, Any]:
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+
+    def to_dict(self) -> Json:
         """The public attributes as strict JSON data."""
-        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        names = (field.name for field in dataclasses.fields(self))
         return {name: plain(getattr(self, name)) for name in names if not name.startswith("_")}
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         """Store validated fields past the freeze. Arrays become read-only."""
         for value in values.values():
             if type(value) is np.ndarray:
                 value.flags.writeable = False
         self.__dict__.update(values)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**state)
+    def __getstate__(self) -> dict[str, object]:
+        """The fields alone: what was derived from them is derived again."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self._set(**{field.name: state[field.name] for field in dataclasses.fields(self) if field.name in state})
+
+
+def derived(owner: Owner, derive: Callable[[Owner], Derived]) -> Derived:
+    """`derive(owner)`, computed once and kept with the frozen owner."""
+    kept = vars(owner).setdefault("_derived", {})
+    if derive not in kept:
+        kept[derive] = derive(owner)
+    return cast(Derived, kept[derive])
 
 
 class ArrayValue(Value):
@@ -78,8 +96,7 @@ class ArrayValue(Value):
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name))
-            for field in dataclasses.fields(self)  # type: ignore[arg-type]
+            np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in dataclasses.fields(self)
         )
 
     def __hash__(self) -> int:

@@ -17,7 +17,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.values import printable
 from . import canvas
 from .plots import Sketch

@@ -9,7 +9,7 @@ from ..files.text import HTML, FilePath, check_writable, write_whole
 from ..lots.decide import Decision
 from ..lots.decision_table import DecisionTable, decision_table
 from ..model import checks
-from ..model.checks import TooLargeError
+from ..model.errors import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum

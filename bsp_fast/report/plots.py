@@ -11,7 +11,7 @@ from ..lots.decision_table import BY_CAUSE, DecisionTable, decision_table
 from ..lots.evidence import evidence_of_test
 from ..lots.posterior import quantiles, rate_weights
 from ..model import checks, lifetimes
-from ..model.checks import InputError, TooLargeError
+from ..model.errors import InputError, TooLargeError
 from ..model.imports import optional_module
 from ..model.plan import Plan
 from ..model.problem import Problem

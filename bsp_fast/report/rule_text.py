@@ -6,7 +6,7 @@ import itertools
 from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..kernels.types import COUNT, SEQUENTIAL
 from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Runs, decision_table
-from ..model.checks import TooLargeError
+from ..model.errors import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.rules import CountRule, ReliabilityRule, Rule

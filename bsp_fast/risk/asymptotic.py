@@ -1,40 +1,49 @@
 """The paper's normal approximation, and the Fisher information behind it."""
 
-from typing import Any
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kernels.asymptotic import asymptotic_sums
-from ..kernels.running import price_table
-from ..kernels.types import CUT, LAST_GOOD, Floats, Plans
+from ..kernels.types import Plans, Sums
 from ..model import checks
-from ..model.checks import InputError
+from ..model.arrays import Floats, Numbers
+from ..model.errors import Fault, InputError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names, clock_of
+from ..model.rules import ReliabilityRule
 from .pricer import Pricer
-from .schedules import hazard_widths
+from .prices import Prices, prices_of
+from .schedules import Size, hazard_widths
 from .threads import Threads
+
+_TAIL = 1e-7  # the best cut is sought from a third of this quantile of the prior to three times its opposite
 
 
 class AsymptoticPricer(Pricer):
     method = "asymptotic"
     exact = False
+    rule: ReliabilityRule
 
-    def work(self, n: Any, k: Any) -> Any:
-        nodes = 45 * (n + 100) ** 0.5 + len(getattr(self.problem.prior, "draws", ()))
-        return nodes * (20 * k + (30 if self.cut is not None else 1800))
+    def work(self, size: Size) -> Numbers:
+        nodes = 45 * (size.n + 100) ** 0.5 + self.belief.draw_count
+        return nodes * (20 * size.k + (30 if self.cut is not None else 1800))
 
-    def _price_chunk(self, plans: Plans, threads: Threads) -> Floats:
+    def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         # Φ is sharper than a likelihood of the same n, so the rule is made finer.
         nodes = self.nodes_for(plans, 3 * int(plans.n.max()) + 400)
-        lots = np.array([nodes.rate, np.exp(nodes.log_weight), self.problem._mean_loss(nodes)])
-        likely = nodes.rate[np.searchsorted(np.cumsum(lots[1]), [1e-7, 1 - 1e-7])]
-        low, high = (max(likely[0], 1e-12 * likely[1]) / 3, likely[1] * 3) if self.cut is None else (self.cut,) * 2
-        mission = self.rule._mission(self.problem.weibull_shape)  # type: ignore[attr-defined]
-        sums = asymptotic_sums(lots, plans, mission, self.problem.costs.reject, low, high)
-        table = price_table(nodes, plans, sums)
-        table[:, CUT] = sums[:, LAST_GOOD]
-        return table
+        weights = np.exp(nodes.log_weight)
+        if self.cut is None:
+            slowest, fastest = nodes.rate[np.searchsorted(np.cumsum(weights), [_TAIL, 1 - _TAIL])]
+            low = max(slowest, 1e-12 * fastest) / 3
+            high = fastest * 3
+        else:
+            low = high = self.cut
+        lots = np.array([nodes.rate, weights, self.belief.mean_loss(nodes)])
+        mission = self.rule.mission(self.belief.clock)
+        sums = Sums(asymptotic_sums(lots, plans, mission, self.costs.reject, low, high))
+        return prices_of(nodes, plans, sums)._replace(cut=sums.last_good)
 
 
 def rate_information(rate: float, widths: Floats, at_risk: Floats) -> tuple[float, float]:
@@ -43,7 +52,7 @@ def rate_information(rate: float, widths: Floats, at_risk: Floats) -> tuple[floa
     return float(at_risk @ (widths**2 * np.exp(-rate * widths) / fail)), float(at_risk @ fail)
 
 
-def fisher_information(problem: Problem, plan: Plan, rates: Any) -> Floats:
+def fisher_information(problem: Problem, plan: Plan, rates: ArrayLike) -> Floats:
     """The J × J expected Fisher information that `plan` gives about the cause rates, at the given `rates`.
 
     The total rate ν and the shares are orthogonal, so it is I + E[failures] (diag(1 / (ν ν_j)) − 1 / ν²), where I is
@@ -51,9 +60,12 @@ def fisher_information(problem: Problem, plan: Plan, rates: Any) -> Floats:
     """
     checks.instance("problem", problem, Problem, "a Problem")
     checks.instance("plan", plan, Plan, "a Plan")
-    causes = np.array(checks.per_cause("rates", rates, checks.positive))
-    if len(causes) != problem._cause_count:
-        raise InputError(f"rates has {len(causes)} entries, but the problem has {problem._cause_count} causes")
-    total, widths = causes.sum(), hazard_widths(plan, problem.weibull_shape)
-    information, failures = rate_information(total, widths, plan.n * np.exp(-total * (np.cumsum(widths) - widths)))
-    return np.asarray(information + failures * (np.diag(1 / (total * causes)) - 1 / total**2))
+    by_cause = np.array(checks.per_cause("rates", rates, checks.positive))
+    causes = len(cause_names(problem))
+    if len(by_cause) != causes:
+        raise InputError(Fault("rates"), f" has {len(by_cause)} entries, but the problem has {causes} causes")
+    total = math.fsum(by_cause)
+    widths = hazard_widths(plan, clock_of(problem))
+    entering = plan.n * np.exp(-total * (np.cumsum(widths) - widths))
+    information, failures = rate_information(total, widths, entering)
+    return np.asarray(information + failures * (np.diag(1 / (total * by_cause)) - 1 / total**2))

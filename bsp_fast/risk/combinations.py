@@ -1,19 +1,18 @@
 """Counting and listing the ways to put items into cells."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..kernels.types import Floats, Ints
+from ..model.arrays import Floats, Ints, Numbers
 
 
-def count_within(total: Any, cells: Any) -> Floats:
-    """How many vectors of `cells` counts sum to at most `total`: C(total + cells, cells), capped at 1e300."""
+def count_within(total: Numbers, cells: Numbers) -> Floats:
+    """How many vectors of `cells` counts sum to at most `total`: C(total + cells, cells), capped at 1e100."""
     small, large = np.minimum(total, cells), np.maximum(total, cells)
     steps = np.arange(1, np.max(small, initial=0) + 1)
     logs = np.log1p(np.asarray(large)[..., None] / steps) * (steps <= np.asarray(small)[..., None])
-    return np.asarray(np.exp(np.minimum(logs.sum(axis=-1), 690)))
+    return np.asarray(np.exp(np.minimum(logs.sum(axis=-1), 230)))
 
 
 def count_in_words(total: int, cells: int) -> str:
@@ -42,7 +41,7 @@ def splits_of(total: int, cells: int) -> Ints:
     return np.column_stack([head, total - head.sum(axis=1)])
 
 
-def log_ways(counts: Ints, total: Any) -> Floats:
+def log_ways(counts: Ints, total: int | Ints) -> Floats:
     """The log multinomial coefficient of each row of counts, with the rest of `total` as one more cell."""
     table = np.array([math.lgamma(i + 1) for i in range(int(np.max(total)) + 1)])
     return np.asarray(table[total] - table[counts].sum(axis=-1) - table[total - counts.sum(axis=-1)])

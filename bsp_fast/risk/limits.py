@@ -2,17 +2,13 @@
 
 from typing import NamedTuple
 
-from ..model.checks import InputError
 from ..model.plan import Plan
-from ..model.problem import Problem
 from ..model.rules import Rule
 from ..model.space import RiskLimits
 from ..model.values import percent
 from .acceptance import acceptance_chances
-
-
-class UnmetLimitsError(InputError):
-    """No threshold, or no plan, meets the risk limits."""
+from .belief import Belief
+from .demands import Demands
 
 
 class Risks(NamedTuple):
@@ -33,8 +29,8 @@ class Risks(NamedTuple):
         return (f"this plan and rule do not meet the risk limits: {' and '.join(missed)}",) if missed else ()
 
 
-def risks_of(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits) -> Risks:
+def risks_of(belief: Belief, plan: Plan, rule: Rule, limits: RiskLimits) -> Risks:
     """Exact, at the prior's mean cause shares, for a rule whose threshold is filled in."""
-    lives = limits.good_mtbf, limits.bad_mtbf
-    good, bad = acceptance_chances(problem, plan, rule, lives, problem._mean_shares, workers=1).tolist()
+    rates = Demands.of(limits, belief.clock).rates
+    good, bad = acceptance_chances(belief, plan, rule, rates, belief.mean_shares, workers=1).tolist()
     return Risks(producer=1 - good, consumer=bad)

@@ -1,18 +1,16 @@
 """Which method serves a problem, and what to say when the one asked for cannot."""
 
-from typing import Any
-
-from ..kernels.types import COUNT, RATE, SEQUENTIAL
 from ..model import checks
-from ..model.checks import InputError
+from ..model.arrays import Seed
+from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
 from ..model.priors import MAX_DRAWS
-from ..model.problem import Problem
-from ..model.rules import Rule
+from ..model.rules import ReliabilityRule, Rule
 from ..model.space import RiskLimits
 from .asymptotic import AsymptoticPricer
-from .enumeration import EnumerationPricer, UnequalCountPricer
-from .lattice import LatticePricer
+from .belief import Belief
+from .enumeration import EnumerationPricer
+from .lattice import LatticePricer, UnequalCountPricer
 from .monte_carlo import DEFAULT_DRAWS, MonteCarloPricer
 from .pricer import Pricer
 from .schedules import even_spacing
@@ -22,52 +20,59 @@ from .threads import Threads
 METHODS = ("auto", "lattice", "enumerate", "asymptotic", "monte-carlo")
 
 
-def chosen_method(problem: Problem, rule: Rule, method: Any, even: bool, plan: Plan | None = None) -> str:
-    """The method to use. `even` says whether the intervals are equal in the time t^β."""
+def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Plan | None = None) -> str:
+    """The method to use. `even` says whether the intervals are equal in hazard time."""
     checks.choice("method", method, METHODS)
-    separable, shape = problem.prior._separable, problem.weibull_shape
-    if rule._statistic == SEQUENTIAL:
-        require_sequential(problem, even, plan)
-        if method not in ("auto", "lattice"):
-            raise InputError(f"method={method!r} cannot serve SequentialRule; use method='lattice'")
     exact = "lattice" if even else "enumerate"
-    best = exact if separable else "monte-carlo"
-    if method == "asymptotic" and rule._statistic != RATE:
-        raise InputError(f"method='asymptotic' approximates ReliabilityRule only; for this rule use method={best!r}")
-    if method in ("lattice", "enumerate") and not separable:
-        raise InputError(f"method={method!r} cannot serve a SampledPrior; use method='monte-carlo'")
+    best = exact if belief.separates else "monte-carlo"
+    if rule.stops_early:
+        require_sequential(belief, even, plan)
+    if method == "auto":
+        return best
+    asked = Fault("method", method)
+    instead = Instead("method", best)
+    if rule.stops_early and method != best:
+        raise InputError(asked, " cannot serve ", Fault("rule", type(rule).__name__), "; use ", instead)
+    if method == "asymptotic" and not isinstance(rule, ReliabilityRule):
+        raise InputError(asked, " approximates ", Instead("rule", "ReliabilityRule"), " only; else use ", instead)
+    if method in ("lattice", "enumerate") and not belief.separates:
+        raise InputError(asked, " cannot serve a SampledPrior; use ", instead)
     if method == "lattice" and not even:
-        raise InputError(f"method='lattice' needs {even_spacing(shape, plan)}; for other times use method='enumerate'")
-    return best if method == "auto" else method
+        raise InputError(asked, f" needs {even_spacing(belief.clock, plan)}; for other times use ", instead)
+    return method
 
 
-def exact_pricer(
-    problem: Problem, rule: Rule, even: bool, threads: Threads, limits: RiskLimits | None = None
-) -> Pricer:
-    kind: type[Pricer] = (
-        LatticePricer if even else UnequalCountPricer if rule._statistic == COUNT else EnumerationPricer
-    )
-    return (SequentialPricer if rule._statistic == SEQUENTIAL else kind)(problem, rule, threads, limits)
+def exact_pricer(belief: Belief, rule: Rule, even: bool, threads: Threads, limits: RiskLimits | None = None) -> Pricer:
+    if rule.stops_early:
+        return SequentialPricer(belief, rule, threads, limits)
+    if even:
+        return LatticePricer(belief, rule, threads, limits)
+    if not rule.statistic.uses_timing:
+        return UnequalCountPricer(belief, rule, threads, limits)
+    return EnumerationPricer(belief, rule, threads, limits)
 
 
 def pricer_for(
-    problem: Problem,
+    belief: Belief,
     rule: Rule,
     method: str,
     threads: Threads,
-    rng: Any = None,
+    rng: Seed = None,
     draws: int | None = None,
     limits: RiskLimits | None = None,
 ) -> Pricer:
     """The pricer of a method that `chosen_method` returned."""
     if method in ("lattice", "enumerate"):
-        return exact_pricer(problem, rule, method == "lattice", threads, limits)
+        return exact_pricer(belief, rule, method == "lattice", threads, limits)
     if limits:
         raise InputError(
-            f"risk_limits must be checked exactly, which method={method!r} cannot do; "
-            "use method='auto' with a GammaDirichlet or RateDirichlet prior"
+            "risk_limits must be checked exactly, which ",
+            Fault("method", method),
+            " cannot do; use ",
+            Instead("method", "auto"),
+            " with a GammaDirichlet or RateDirichlet prior",
         )
     if method == "asymptotic":
-        return AsymptoticPricer(problem, rule, threads)
+        return AsymptoticPricer(belief, rule, threads)
     draws = DEFAULT_DRAWS if draws is None else checks.whole("draws", draws, 2, MAX_DRAWS)
-    return MonteCarloPricer(problem, rule, threads, checks.generator(rng), draws)
+    return MonteCarloPricer(belief, rule, threads, checks.generator(rng), draws)

@@ -6,23 +6,40 @@ otherwise one outcome is drawn.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.tally import TIE
-from ..kernels.types import COLUMNS, CUT, ERROR, POSTERIOR, Floats, Ints, Plans
-from ..model.problem import Problem
-from ..model.rules import Rule
+from ..kernels.types import Plans
+from ..model.arrays import Floats, Ints, Numbers
+from ..model.rules import TIE, Rule
+from .belief import Belief, Observations, few_draws_warning
 from .combinations import count_within, log_ways, splits_of, vectors_within
-from .posterior import Evidence, exposure_of, few_draws_warning, log_fail, posteriors, statistic_of
+from .evidence import evidence_of, exposure_of, log_fail
 from .pricer import Pricer
-from .schedules import is_even
+from .prices import Prices, joined
+from .schedules import Size, is_even, singly
 from .threads import Threads
 
 DEFAULT_DRAWS = 20_000
 _BLOCK = 1_000_000  # entries of an outcomes × draws table held at once
 _MOST_LISTED = 2_000_000  # entries of a list of all interval totals
+_NEGLIGIBLE_LOG = -150  # chances are kept above e to this, clear of the slow subnormal numbers
+_FEWEST_LOTS = 500  # that are tested, however many draws each must be weighed against
+
+
+class _States(NamedTuple):
+    """Interval totals that stand for all outcomes, and the log of the ways to each."""
+
+    totals: Ints
+    ways: Floats
+
+
+class _Verdicts(NamedTuple):
+    lots: Ints  # the draws that were tested
+    accepted: Floats  # each one's chance of acceptance
+    cut: float = 0.0
+    effective_draws: float = math.inf  # behind a posterior
 
 
 class MonteCarloPricer(Pricer):
@@ -30,111 +47,128 @@ class MonteCarloPricer(Pricer):
     exact = False
     most_search_work = 1e10
 
-    def __init__(self, problem: Problem, rule: Rule, threads: Threads, rng: np.random.Generator, draws: int) -> None:
-        super().__init__(problem, rule, threads)
-        self._rates, self._shares = problem.prior._sample(rng, draws)
-        self._losses = problem.loss._at(self._rates, self._shares, problem.weibull_shape)
+    def __init__(self, belief: Belief, rule: Rule, threads: Threads, rng: np.random.Generator, draws: int) -> None:
+        super().__init__(belief, rule, threads)
+        self._lots = belief.sample(rng, draws)
+        self._draws = len(self._lots.rates)
+        self._losses = belief.losses(self._lots)
         self._seed = int(rng.integers(2**63))
-        self._bayes = rule._statistic == POSTERIOR
         # Under a sampled prior each drawn outcome's posterior takes a pass over the draws, so summing pays for longer.
-        self._weighs_draws = self._bayes and not problem.prior._separable
+        self._weighs_draws = not rule.has_threshold and not belief.separates
         self._most_entries = 3e8 if self._weighs_draws else 6e6
 
-    def work(self, n: Any, k: Any) -> Any:
-        entries = np.minimum(count_within(n, k).clip(max=1e100) * len(self._rates), self._most_entries)
-        return 10 * entries + 150 * k * len(self._rates)
+    def work(self, size: Size) -> Numbers:
+        entries = np.minimum(count_within(size.n, size.k) * self._draws, self._most_entries)
+        return 10 * entries + 150 * size.k * self._draws
 
-    def _price_chunk(self, plans: Plans, threads: Threads) -> Floats:
-        return np.array([self._price(n, clock[:k], hazard[:k]) for n, k, clock, hazard in zip(*plans, strict=True)])
+    def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
+        return joined([self._price(plan.n.item(), plan.clock[0], plan.hazard[0]) for plan in singly(plans)])
 
-    def _price(self, n: int, clock: Floats, widths: Floats) -> Floats:
+    def _price(self, n: int, clock: Floats, widths: Floats) -> Prices:
         states = self._states(n, widths)
-        lots, accept, cut, effective = self._drawn(n, widths) if states is None else self._summed(n, widths, *states)
-        rates, losses = self._rates[lots], self._losses[lots]
+        if states is None:
+            verdicts = self._drawn(n, widths)
+        elif self.rule.has_threshold:
+            verdicts = self._summed_by_cut(n, widths, states)
+        else:
+            verdicts = self._summed_by_loss(n, widths, states)
+        rates = self._lots.rates[verdicts.lots]
         failed, duration, inspections = np.zeros((3, len(rates)))
         for elapsed, width in zip(np.cumsum(widths), clock, strict=True):
             running = 1 - failed**n
-            duration, inspections = duration + width * running, inspections + running
+            duration = duration + width * running
+            inspections = inspections + running
             failed = -np.expm1(-rates * elapsed)
-        parts = np.array([accept, 1 - accept, accept * losses, n * failed, duration, inspections])
-        costs = self.cost_of_test(n, parts.T) + self.cost_of_decision(parts.T)
-        row = np.zeros(COLUMNS)
-        row[:CUT], row[CUT], row[ERROR] = parts.mean(axis=1), cut, costs.std(ddof=1) / math.sqrt(len(costs))
-        self.warnings = few_draws_warning(min(effective, len(costs)))
-        return row
+        accepted = verdicts.accepted
+        by_lot = [accepted, 1 - accepted, accepted * self._losses[verdicts.lots], n * failed, duration, inspections]
+        risks = Prices(*by_lot).risk(self.costs, n)
+        self.warnings = few_draws_warning(min(verdicts.effective_draws, len(risks)))
+        error = risks.std(ddof=1) / math.sqrt(len(risks))
+        means = Prices(*np.mean(by_lot, axis=1, keepdims=True))
+        return means._replace(cut=np.array([verdicts.cut]), standard_error=np.array([error]))
 
-    def _states(self, n: int, widths: Floats) -> tuple[Ints, Floats] | None:
-        """Interval totals that stand for all outcomes, and the log of the ways to each; None if they are too many."""
-        k, draws = len(widths), len(self._rates)
-        splits = count_within(n, self.problem._cause_count - 1) if self._bayes else 0
-        if count_within(n, k) * k > _MOST_LISTED or n * math.log(k + 1) > 600 or splits * draws > 30 * _BLOCK:
+    def _states(self, n: int, widths: Floats) -> _States | None:
+        """None if they are too many."""
+        k = len(widths)
+        splits = 0.0 if self.rule.has_threshold else float(count_within(n, self.belief.cause_count - 1))
+        overflows = n * math.log(k + 1) > 600
+        if count_within(n, k) * k > _MOST_LISTED or overflows or splits * self._draws > 30 * _BLOCK:
             return None
         totals = vectors_within(n, k)
         ways = log_ways(totals, n)
         if is_even(widths):  # totals with the same (d, s) have the same likelihood
             state = totals.sum(axis=1) * n * k + totals @ np.arange(k)
             _, first, same = np.unique(state, return_index=True, return_inverse=True)
-            totals, ways = totals[first], np.log(np.bincount(same, np.exp(ways)))
-        entries = (len(totals) * (1 + splits / 50) + splits * n / 2) * draws
-        return (totals, ways) if entries <= self._most_entries else None
+            totals = totals[first]
+            ways = np.log(np.bincount(same, np.exp(ways)))
+        entries = (len(totals) * (1 + splits / 50) + splits * n / 2) * self._draws
+        return _States(totals, ways) if entries <= self._most_entries else None
 
-    def _chances(self, n: int, widths: Floats, totals: Ints, ways: Floats) -> Iterator[tuple[slice, Floats]]:
+    def _chances(self, n: int, widths: Floats, totals: Ints, ways: Floats) -> Iterator[Floats]:
         """P(totals | draw), in blocks of rows."""
-        logs = np.vstack([log_fail(widths, self._rates), -self._rates, np.ones(len(self._rates))])
-        counts, step = np.column_stack([totals, exposure_of(n, widths, totals), ways]), max(_BLOCK // logs.shape[1], 4)
+        logs = np.vstack([log_fail(widths, self._lots.rates), -self._lots.rates, np.ones(self._draws)])
+        counts = np.column_stack([totals, exposure_of(n, widths, totals), ways])
+        step = max(_BLOCK // self._draws, 4)
         for start in range(0, len(totals), step):
-            yield slice(start, start + step), np.exp(np.maximum(counts[start : start + step] @ logs, -150))
+            yield np.exp(np.maximum(counts[start : start + step] @ logs, _NEGLIGIBLE_LOG))
 
-    def _summed(self, n: int, widths: Floats, totals: Ints, ways: Floats) -> tuple[slice, Floats, float, float]:
-        """The draws used, each one's chance of acceptance, the cut, and the effective draws behind a posterior."""
-        excess, accept = self._losses - self.problem.costs.reject, np.zeros(len(self._rates))
-        if not self._bayes:
-            evidence = Evidence(widths, totals, exposure_of(n, widths, totals), totals[:, :0])
-            statistics, cut = statistic_of(self.rule._statistic, evidence), self.cut
-            if cut is None:
-                excesses = np.concatenate([block @ excess for _, block in self._chances(n, widths, totals, ways)])
-                cut = self._best_cut(statistics, excesses)
-            for _, block in self._chances(n, widths, totals[statistics < cut], ways[statistics < cut]):
-                accept += block.sum(axis=0)
-            return slice(None), np.minimum(accept, 1), cut, math.inf
-        log_shares, failures, concentration = np.log(np.maximum(self._shares.T, 1e-300)), totals.sum(axis=1), 0.0
+    def _summed_by_cut(self, n: int, widths: Floats, states: _States) -> _Verdicts:
+        totals, ways = states
+        evidence = evidence_of(n, widths, totals, totals[:, :0])
+        statistics = Observations(self.belief, evidence).values(self.rule.statistic)
+        cut = self.cut
+        if cut is None:
+            excess = self._losses - self.costs.reject
+            by_state = [block @ excess for block in self._chances(n, widths, totals, ways)]
+            cut = self._best_cut(statistics, np.concatenate(by_state))
+        accepted = np.zeros(self._draws)
+        for block in self._chances(n, widths, totals[statistics < cut], ways[statistics < cut]):
+            accepted += block.sum(axis=0)
+        return _Verdicts(np.arange(self._draws), np.minimum(accepted, 1), cut)
+
+    def _summed_by_loss(self, n: int, widths: Floats, states: _States) -> _Verdicts:
+        totals, ways = states
+        excess = self._losses - self.costs.reject
+        log_shares = np.log(np.maximum(self._lots.shares.T, 1e-300))
+        failures = totals.sum(axis=1)
+        accepted = np.zeros(self._draws)
+        concentration = 0.0
         for d in range(n + 1):
-            splits = splits_of(d, len(log_shares))
-            by_split = np.exp(np.maximum(log_ways(splits, d)[:, None] + splits @ log_shares, -150))
-            gains, squares = by_split * excess, by_split**2
-            for _, block in self._chances(n, widths, totals[failures == d], ways[failures == d]):
-                accept += np.einsum("ij,ij->j", (block @ gains.T <= 0).T @ block, by_split)
-                concentration += (block**2 @ squares.T / (block @ by_split.T)).sum() / len(accept)
-        return slice(None), np.minimum(accept, 1), 0.0, 1 / concentration
+            splits = splits_of(d, self.belief.cause_count)
+            by_split = np.exp(np.maximum(log_ways(splits, d)[:, None] + splits @ log_shares, _NEGLIGIBLE_LOG))
+            gains = by_split * excess
+            squares = by_split**2
+            for block in self._chances(n, widths, totals[failures == d], ways[failures == d]):
+                accepted += np.einsum("ij,ij->j", (block @ gains.T <= 0).T @ block, by_split)
+                concentration += (block**2 @ squares.T / (block @ by_split.T)).sum() / self._draws
+        return _Verdicts(np.arange(self._draws), np.minimum(accepted, 1), effective_draws=1 / concentration)
 
-    def _drawn(self, n: int, widths: Floats) -> tuple[Any, Floats, float, float]:
-        """As `_summed`, from one outcome a draw."""
-        rng, draws = np.random.default_rng(self._seed), len(self._rates)
-        lots = rng.permutation(draws)[: max(int(self._most_entries / draws), 500) if self._weighs_draws else draws]
-        alive, totals = np.full(len(lots), n), np.empty((len(lots), len(widths)), np.int64)
+    def _drawn(self, n: int, widths: Floats) -> _Verdicts:
+        """From one outcome a draw."""
+        rng = np.random.default_rng(self._seed)
+        lots = rng.permutation(self._draws)
+        if self._weighs_draws:
+            lots = lots[: max(int(self._most_entries / self._draws), _FEWEST_LOTS)]
+        alive = np.full(len(lots), n)
+        totals = np.empty((len(lots), len(widths)), np.int64)
         for m, width in enumerate(widths):
-            totals[:, m] = rng.binomial(alive, -np.expm1(-self._rates[lots] * width))
+            totals[:, m] = rng.binomial(alive, -np.expm1(-self._lots.rates[lots] * width))
             alive -= totals[:, m]
-        evidence = Evidence(
-            widths, totals, exposure_of(n, widths, totals), rng.multinomial(n - alive, self._shares[lots])
-        )
-        reject = self.problem.costs.reject
-        if self._bayes:
-            found = posteriors(self.problem, evidence)
-            return (
-                lots,
-                (found.loss <= reject).astype(float),
-                0.0,
-                1 / max(float(np.mean(1 / found.effective_draws)), 1e-300),
-            )
-        statistics = statistic_of(self.rule._statistic, evidence)
-        cut = self._best_cut(statistics, self._losses[lots] - reject) if self.cut is None else self.cut
-        return lots, (statistics < cut).astype(float), cut, math.inf
+        evidence = evidence_of(n, widths, totals, rng.multinomial(n - alive, self._lots.shares[lots]))
+        if not self.rule.has_threshold:
+            found = self.belief.posteriors(evidence)
+            effective = 1 / max(float(np.mean(1 / found.effective_draws)), 1e-300)
+            return _Verdicts(lots, (found.loss <= self.costs.reject).astype(float), effective_draws=effective)
+        statistics = Observations(self.belief, evidence).values(self.rule.statistic)
+        cut = self._best_cut(statistics, self._losses[lots] - self.costs.reject) if self.cut is None else self.cut
+        return _Verdicts(lots, (statistics < cut).astype(float), cut)
 
     def _best_cut(self, statistics: Floats, excess: Floats) -> float:
         """Halfway across the gap in the statistics below which accepting saves most."""
         order = np.argsort(statistics, kind="stable")
-        edges, saved = np.concatenate([[0], statistics[order], [math.inf]]), np.append(0, np.cumsum(excess[order]))
-        saved[(edges[1:] <= edges[:-1] * (1 + 4 * TIE)) | (edges[1:] <= self.rule._lowest_cut)] = math.inf
-        best = int(np.argmin(saved))
-        return float(edges[best] + min(edges[best + 1], 2 * edges[best] + edges[1] + self.rule._lowest_cut)) / 2
+        edges = np.concatenate([[0], statistics[order], [math.inf]])
+        cost = np.append(0, np.cumsum(excess[order]))
+        cost[(edges[1:] <= edges[:-1] * (1 + 4 * TIE)) | (edges[1:] <= self.rule.lowest_cut)] = math.inf
+        best = int(np.argmin(cost))
+        finite_end = 2 * edges[best] + edges[1] + self.rule.lowest_cut
+        return float(edges[best] + min(edges[best + 1], finite_end)) / 2

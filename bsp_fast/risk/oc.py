@@ -1,17 +1,17 @@
 """The operating characteristic: the chance of accepting a lot of known quality."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..kernels.types import Floats
 from ..model import checks
-from ..model.checks import InputError
+from ..model.arrays import Floats
+from ..model.errors import Fault, InputError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation
 from ..model.rules import Rule
 from .acceptance import acceptance_chances
+from .belief import belief_of
 from .evaluate import checked_inputs, settled
 
 _MOST_POINTS = 100_000
@@ -20,10 +20,10 @@ _MOST_POINTS = 100_000
 def oc_curve(
     problem: Problem,
     plan: Plan | Evaluation,
-    mtbf: Any,
+    mtbf: ArrayLike,
     *,
     rule: Rule | None = None,
-    shares: Any = None,
+    shares: ArrayLike | None = None,
     workers: int | None = None,
 ) -> Floats:
     """The exact chance of accepting a lot, at each true MTBF.
@@ -39,14 +39,16 @@ def oc_curve(
     """
     plan, rule = checked_inputs(problem, plan, rule)
     rule = settled(problem, plan, rule)
+    belief = belief_of(problem)
     given = np.asarray(mtbf, object)
     lives = checks.each("mtbf", given.ravel(), checks.positive, _MOST_POINTS)
-    true_shares = problem._mean_shares if shares is None else _checked_shares(shares, problem._cause_count)
-    return acceptance_chances(problem, plan, rule, lives, true_shares, workers).reshape(given.shape)
+    rates = np.array([belief.clock.rate_of(life) for life in lives])
+    true_shares = belief.mean_shares if shares is None else _checked_shares(shares, belief.cause_count)
+    return acceptance_chances(belief, plan, rule, rates, true_shares, workers).reshape(given.shape)
 
 
-def _checked_shares(shares: Any, causes: int) -> Floats:
+def _checked_shares(shares: ArrayLike, causes: int) -> Floats:
     values = np.array(checks.per_cause("shares", shares, checks.non_negative))
     if len(values) != causes or abs(values.sum() - 1) > 1e-6:
-        raise InputError(f"shares must be {causes} numbers that add up to 1, not {checks.shown(shares)}")
+        raise InputError(Fault("shares"), f" must be {causes} numbers that add up to 1, not {checks.shown(shares)}")
     return np.asarray(values / values.sum())

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.types import SEQUENTIAL, Floats, Ints
 from ..model.action import Action
-from ..model.checks import InputError
+from ..model.arrays import Floats, Ints
+from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation
 from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
+from .belief import belief_of, few_draws_warning
 from .evaluate import checked_inputs, issue, settled
 from .listing import listed
-from .posterior import accepts, few_draws_warning, posteriors, total_rates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,14 +58,28 @@ class Outcomes(HasRule, Result, ArrayValue):
 def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = None) -> Outcomes:
     """Every vector of counts that `plan` can give, with its probability, posterior loss, MLE and action."""
     plan, rule = checked_inputs(problem, plan, rule)
-    if rule._statistic == SEQUENTIAL:
-        raise InputError("outcomes lists tests that run to the end; use BayesRule, or simulate for SequentialRule")
+    if rule.stops_early:
+        raise InputError(
+            "outcomes lists tests that run to the end; use ",
+            Instead("rule", "BayesRule"),
+            ", or simulate for ",
+            Fault("rule", type(rule).__name__),
+        )
     if plan.n == 0:
-        raise InputError("plan has n = 0: without a test there are no outcomes; evaluate gives its risk")
-    counts, evidence, ways = listed(problem, plan)
-    rule, found = settled(problem, plan, rule), posteriors(problem, evidence)
+        raise InputError(Fault("plan"), " has n = 0: without a test there are no outcomes; evaluate gives its risk")
+    belief = belief_of(problem)
+    counts, evidence, ways = listed(belief, plan)
+    rule = settled(problem, plan, rule)
+    found = belief.posteriors(evidence)
     probability = np.exp(ways + found.log_evidence)
     issue(few_draws_warning(1 / max(float(probability @ (1 / found.effective_draws)), 1e-300)))
-    action = np.where(accepts(problem, rule, evidence, found.loss), Action.ACCEPT.value, Action.REJECT.value)
-    method = "enumerate" if problem.prior._separable else "monte-carlo"
-    return Outcomes(plan, rule, method, counts, probability, found.loss, total_rates(*evidence[:3]), action)
+    return Outcomes(
+        plan=plan,
+        rule=rule,
+        method="monte-carlo" if belief.draw_count else "enumerate",
+        counts=counts,
+        probability=probability,
+        posterior_loss=found.loss,
+        total_rate=evidence.total_rates(),
+        action=np.where(belief.accepts(rule, evidence, found.loss), Action.ACCEPT.value, Action.REJECT.value),
+    )

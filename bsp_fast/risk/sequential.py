@@ -1,153 +1,181 @@
 """Tests that stop early, solved exactly by backward induction on the lattice."""
 
-import copy
-from typing import Any, Self
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels.posterior import lattice_means
 from ..kernels.sequential import SplitTree, induction_step
-from ..kernels.types import ACCEPTED_LOSS, COLUMNS, CUT, EXCESS, Floats, Ints, Plans
-from ..model.checks import InputError
+from ..kernels.types import Plans
+from ..model.arrays import Floats, Ints, Numbers
+from ..model.errors import Fault, InputError, Instead, Wording
 from ..model.plan import Plan
-from ..model.problem import Problem, share_factors
-from ..model.rules import Rule, SequentialRule
+from ..model.problem import cost_of_test
+from ..model.rules import SequentialRule
+from .belief import Belief, share_factors, wide_nodes
 from .combinations import count_within, rank_of, vectors_within
 from .exact import known_rate
-from .posterior import wide_nodes
-from .pricer import Pricer, limits_excess
-from .schedules import batch_of, even_spacing, is_even, take
+from .pricer import Pricer
+from .prices import Prices, joined
+from .schedules import Size, batch_of, even_spacing, is_even, single_size, singly
 from .threads import SERIAL, Threads
 
-_MOST_STATES = 4e7  # at one inspection
+_MOST_STATES = 4e7  # at one inspection, 40 bytes each; and 25 times as many in all, a byte each
 
 
-def split_tree(problem: Problem, n: int) -> SplitTree:
+class Payoff(NamedTuple):
+    """What is paid along a test. `per_interval` is one figure, or one for each interval."""
+
+    on_accept: float = 0.0
+    per_loss: float = 0.0  # on accepting, for each unit of the loss's varying part
+    on_reject: float = 0.0
+    per_failure: float = 0.0
+    per_interval: float | Floats = 0.0
+
+
+def split_tree(belief: Belief, n: int) -> SplitTree:
     """Every split of up to n failures by rising total, and the links between them."""
-    terms, causes = problem._terms, problem._cause_count
-    splits = vectors_within(n, causes)
+    terms = belief.terms
+    splits = vectors_within(n, belief.cause_count)
+    splits = splits[np.argsort(splits.sum(axis=1), kind="stable")]
     totals = splits.sum(axis=1)
-    splits, first = splits[np.argsort(totals, kind="stable")], np.append(0, np.cumsum(np.bincount(totals)))
-    after = first[np.sort(totals) + 1]
-    child = np.column_stack([after + rank_of(splits + more) for more in np.eye(causes, dtype=np.int64)])
+    first = np.append(0, np.cumsum(np.bincount(totals)))
+    one_more = np.eye(belief.cause_count, dtype=np.int64)
+    child = np.column_stack([first[totals + 1] + rank_of(splits + failure) for failure in one_more])
     weights = terms.weights + splits
     chance = weights / weights.sum(axis=1, keepdims=True)
     return SplitTree(first, child, chance, *share_factors(terms.linear, terms.quadratic, weights))
 
 
 class Policy:
-    """The cheapest action at every state of one plan, and its expected cost from the start."""
+    """The cheapest action at every state of one plan, and its expected cost from the start, the items aside."""
 
-    def __init__(self, problem: Problem, plans: Plans, tree: SplitTree) -> None:
-        self.n, self.k, self.h = n, k, h = plans.n.item(), plans.k.item(), float(plans.hazard[0, 0])
-        self.problem, self.tree, self.clock = problem, tree, plans.clock[0, :k]
-        self.table = lattice_means(wide_nodes(problem, n, n * k * h, plans.hazard[0, :1]), n, k, h)
-        splits, lengths = np.diff(tree.first[: n + 2]), np.outer(np.arange(k), np.arange(n + 1)) + 1
-        self._ends = np.cumsum(splits * lengths, axis=1)  # [m − 1, d]
-        self._work_size = int(splits[n] * lengths[-1, n])
-        self.actions = [np.empty(size, np.int8) for size in (1, *self._ends[:, -1])]
-        costs = problem.costs
-        steps = costs.inspection + costs.time * self.clock
-        self.cost = self._induce([problem._terms.constant, 1, costs.reject, costs.salvage], steps, choose=True)
+    def __init__(self, belief: Belief, plans: Plans, tree: SplitTree) -> None:
+        self._costs = belief.costs
+        self._n = n = plans.n.item()
+        self._k = k = plans.k.item()
+        self._h = h = float(plans.hazard[0, 0])
+        self._clock = plans.clock[0, :k]
+        self._tree = tree
+        self._means = lattice_means(wide_nodes(belief, n, n * k * h, plans.hazard[0, :1]), n, k, h)
+        splits = np.diff(tree.first[: n + 2])
+        scores = np.outer(np.arange(k), np.arange(n + 1)) + 1
+        self._ends = np.cumsum(splits * scores, axis=1)  # of the states with d failures after m + 1 inspections
+        self._widest = int(splits[n] * scores[-1, n])
+        self._actions = [np.empty(states, np.int8) for states in (1, *self._ends[:, -1])]
+        everything = Payoff(
+            on_accept=belief.terms.constant,
+            per_loss=1.0,
+            on_reject=self._costs.reject,
+            per_failure=self._costs.salvage,
+            per_interval=self._costs.inspection + self._costs.time * self._clock,
+        )
+        self.cost = self._induce(everything, tree, self._means, choose=True)
 
-    def _induce(self, payoff: list[float], steps: Any = 0.0, *, choose: bool = False, law: Any = None) -> float:
-        """The expected payoff, in the kernel's terms. `law` is a tree and a table in place of the prior's."""
-        tree, table = law or (self.tree, self.table)
-        payoffs = np.zeros((self.k + 1, 5))
-        payoffs[:, :4], payoffs[:-1, 4] = payoff, steps
-        values, work = np.empty((2, self._ends[-1, -1])), np.empty((3, self._work_size))
-        for m in range(self.k, -1, -1):
-            induction_step(tree, table, m, m == self.k, payoffs[m], choose, self.actions[m], values, work)
+    def _induce(self, payoff: Payoff, tree: SplitTree, means: Floats, *, choose: bool = False) -> float:
+        """The expected payoff, for lots whose causes follow `tree` and whose rates give `means`."""
+        payoffs = np.zeros((self._k + 1, len(payoff)))
+        payoffs[:, :-1] = payoff[:-1]
+        payoffs[:-1, -1] = payoff.per_interval
+        values = np.empty((2, self._ends[-1, -1]))
+        work = np.empty((3, self._widest))
+        for m in range(self._k, -1, -1):
+            induction_step(tree, means, m, m == self._k, payoffs[m], choose, self._actions[m], values, work)
         return float(values[0, 0])
 
-    def means(self, threads: Threads) -> list[float]:
-        """P(accept), P(reject), E[loss; accept], and the expected failures, duration and inspections."""
-        nothing, costs, steady = [0.0] * 4, self.problem.costs, is_even(self.clock)
-        wanted: list[tuple[list[float], Any]] = [([0, 0, 1, 0], 0), ([0, 0, 0, 1], 0), (nothing, 1)]
-        wanted += [] if steady else [(nothing, self.clock)]
-        reject, failures, inspections, *timed = threads.map(lambda payoff: self._induce(*payoff), wanted)
-        duration = inspections * float(self.clock[0]) if steady else timed[0]
-        loss = self.cost - costs._of_test(0, failures, duration, inspections) - costs.reject * reject
-        return [1 - reject, reject, loss if reject < 1 - 1e-13 else 0.0, failures, duration, inspections]
+    def total(self) -> Prices:
+        """With the whole cost of running and deciding entered as the loss, which takes no further pass."""
+        zero = np.zeros(1)
+        return Prices(zero, zero, np.array([self.cost]), zero, zero, zero)
+
+    def itemised(self, threads: Threads) -> Prices:
+        steady = is_even(self._clock)
+        wanted = [Payoff(on_reject=1), Payoff(per_failure=1), Payoff(per_interval=1)]
+        if not steady:
+            wanted.append(Payoff(per_interval=self._clock))
+        found = threads.map(lambda payoff: self._induce(payoff, self._tree, self._means), wanted)
+        reject, failures, inspections = found[:3]
+        duration = inspections * float(self._clock[0]) if steady else found[-1]
+        running = float(cost_of_test(self._costs, 0, failures=failures, duration=duration, inspections=inspections))
+        loss = self.cost - running - self._costs.reject * reject if reject < 1 - 1e-13 else 0.0
+        return Prices(*np.array([[1 - reject, reject, loss, failures, duration, inspections]]).T)
 
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
-        tree = self.tree._replace(chance=np.tile(shares, (len(self.tree.chance), 1)))
-        table = lattice_means(known_rate(min(rate, 1e3 / self.h)), self.n, self.k, self.h)
-        return self._induce([1, 0, 0, 0], law=(tree, table))
+        tree = self._tree._replace(chance=np.tile(shares, (len(self._tree.chance), 1)))
+        means = lattice_means(known_rate(min(rate, 1e3 / self._h)), self._n, self._k, self._h)
+        return self._induce(Payoff(on_accept=1), tree, means)
 
-    def at(self, m: int, causes: Ints, lived: Ints) -> Any:
-        """The action after m inspections, given failures by cause and the whole intervals that failed items lived."""
+    def after(self, totals: Ints, causes: Ints) -> NDArray[np.int8]:
+        """The action for each row of failures by interval so far, and by cause."""
+        made = totals.shape[1]
+        return self.at(made, causes, totals @ np.arange(made))
+
+    def at(self, made: int, causes: Ints, lived: Ints) -> NDArray[np.int8]:
+        """The same, from the whole intervals that the failed items lived."""
         d = causes.sum(axis=1)
-        return self.actions[m][np.append(0, self._ends[m - 1])[d] + rank_of(causes) * (d * (m - 1) + 1) + lived]
+        row = np.append(0, self._ends[made - 1])[d]
+        return self._actions[made][row + rank_of(causes) * (d * (made - 1) + 1) + lived]
+
+    def first_actions(self) -> NDArray[np.int8]:
+        """Those that the first inspection can lead to."""
+        return np.unique(self._actions[1])
 
 
 class SequentialPricer(Pricer):
     method = "lattice"
     most_work = 1e10
     most_search_work = 6e8
-    _itemised = True
-    _tree: SplitTree | None = None
+    _tree: SplitTree | None = None  # the largest so far, which serves every smaller n
 
-    def for_search(self) -> Self:
-        """The whole cost of running and deciding is entered as the loss, which takes one pass and not four."""
-        other = copy.copy(self)
-        other._itemised = False
-        return other
-
-    def with_rule(self, rule: Rule) -> Self:
-        other = super().with_rule(rule)
-        other._itemised = True
-        return other
-
-    def work(self, n: Any, k: Any) -> Any:
-        causes = self.problem._cause_count
-        states = count_within(n, causes).clip(max=1e100) * (n * (k - 1) * causes / (causes + 1) + 1)
+    def work(self, size: Size) -> Numbers:
+        n, k, _ = size
+        causes = self.belief.cause_count
+        states = count_within(n, causes) * (n * (k - 1) * causes / (causes + 1) + 1)
         steps = states * k / 2 * (6 + n / (causes + 2) * (causes + 1 + 20 / causes**3) / 4)
-        work = (100_000 + 5000 * k + 150 * n * n * k + steps) * (3 if self.limits else 1)
-        return work + ((states > _MOST_STATES) | (states * k > 25 * _MOST_STATES)) * 1e300
+        work = (100_000 + 5000 * k + 150 * n * n * k + steps) * (3 if self.demands else 1)
+        return np.where((states > _MOST_STATES) | (states * k > 25 * _MOST_STATES), math.inf, work)
 
-    def _refusal(self, n: int, k: int) -> str:
-        most = self.largest_n(k, self.most_work)
-        return f"SequentialRule can solve n up to {most:,} with these inspections; or use BayesRule, with no early stop"
+    def _refusal(self, size: Size) -> Wording:
+        reach = f" can solve n up to {self.largest_n(size, self.most_work):,} with these inspections; or use "
+        return Fault("rule", "SequentialRule"), reach, Instead("rule", "BayesRule"), ", with no early stop"
 
     def policy(self, plans: Plans) -> Policy:
         tree = self._tree
         if tree is None or len(tree.first) < plans.n.item() + 2:
-            self._tree = tree = split_tree(self.problem, plans.n.item())
-        return Policy(self.problem, plans, tree)
+            self._tree = tree = split_tree(self.belief, plans.n.item())
+        return Policy(self.belief, plans, tree)
 
-    def _price_chunk(self, plans: Plans, threads: Threads) -> Floats:
-        table = np.zeros((len(plans.n), COLUMNS))
-        for index, row in enumerate(table):
-            policy = self.policy(take(plans, np.array([index])))
-            if self._itemised:
-                row[:CUT] = policy.means(threads)
-            else:
-                row[ACCEPTED_LOSS] = policy.cost
-            if self.limits:
-                chances = (
-                    policy.acceptance(rate, self.problem._mean_shares) for rate in self._limit_rates(self.limits)
-                )
-                row[EXCESS] = limits_excess(self.limits, *chances)
-        return table
+    def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
+        return joined([self._price(plan, threads) for plan in singly(plans)])
+
+    def _price(self, plan: Plans, threads: Threads) -> Prices:
+        policy = self.policy(plan)
+        prices = policy.total() if self.screening else policy.itemised(threads)
+        if self.demands is None:
+            return prices
+        accepted = [policy.acceptance(rate, self.belief.mean_shares) for rate in self.demands.rates]
+        return self._with_risks(prices, np.array([accepted]), self.demands)
 
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
         policy = self.policy(plans)
-        return np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates)])
+        return np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates.tolist())])
 
 
-def require_sequential(problem: Problem, even: bool, plan: Plan | None) -> None:
-    if not problem.prior._separable:
-        raise InputError("SequentialRule needs a GammaDirichlet or RateDirichlet prior; or use BayesRule")
+def require_sequential(belief: Belief, even: bool, plan: Plan | None) -> None:
+    rule = Fault("rule", "SequentialRule")
+    bayes = Instead("rule", "BayesRule")
+    if not belief.separates:
+        raise InputError(rule, " needs a GammaDirichlet or RateDirichlet prior; or use ", bayes)
     if not even:
-        raise InputError(
-            f"SequentialRule needs {even_spacing(problem.weibull_shape, plan)}; for other times use BayesRule"
-        )
+        raise InputError(rule, f" needs {even_spacing(belief.clock, plan)}; for other times use ", bayes)
 
 
-def policy_of(problem: Problem, plan: Plan) -> Policy:
-    plans, pricer = batch_of(plan, problem.weibull_shape), SequentialPricer(problem, SequentialRule(), SERIAL)
-    require_sequential(problem, is_even(plans.hazard[0]), plan)
-    pricer.check_size(plan.n, plan.k)
+def policy_of(belief: Belief, plan: Plan) -> Policy:
+    plans = batch_of(plan, belief.clock)
+    require_sequential(belief, is_even(plans.hazard[0]), plan)
+    pricer = SequentialPricer(belief, SequentialRule(), SERIAL)
+    pricer.check_size(single_size(plans))
     return pricer.policy(plans)

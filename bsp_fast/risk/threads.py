@@ -5,11 +5,12 @@ import os
 from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from ..model import checks
 from .cores import usable_cores
 
+Chunk = TypeVar("Chunk")
 R = TypeVar("R")
 
 
@@ -44,9 +45,10 @@ class Threads:
         self._workers = None if workers is None else thread_count(workers)
         self._pool: ThreadPoolExecutor | None = None
 
-    def map(self, function: Callable[[Any], R], chunks: Collection[Any]) -> list[R]:
+    def map(self, function: Callable[[Chunk], R], chunks: Collection[Chunk]) -> list[R]:
         """The caller's thread takes chunks too."""
-        waiting, results = deque(enumerate(chunks)), dict[int, R]()
+        waiting = deque(enumerate(chunks))
+        results: dict[int, R] = {}
 
         def drain() -> None:
             try:

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from ..kernels.running import price_table
-from ..kernels.types import BLIND, COUNT, CUT, FAILURES, POSTERIOR, SEQUENTIAL, SUMS, Floats
+from ..kernels.types import BLIND, COUNT, CUT, FAILURES, POSTERIOR, SEQUENTIAL, SUMS
+from ..model.arrays import Floats
 from ..model.rules import Rule
 from ..risk.combinations import distinct_rows
 from ..risk.methods import exact_pricer

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..kernels.types import Flags, Floats, Ints
+from ..model.arrays import Flags, Floats, Ints
 from .bounds import HIGH, LOW, BoxBounds
 from .domain import Domain, H, K
 from .floors import Floors

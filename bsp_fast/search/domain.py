@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.types import SEQUENTIAL, Flags, Floats, Plans
-from ..model.checks import InputError
+from ..kernels.types import SEQUENTIAL, Plans
+from ..model.arrays import Flags, Floats
+from ..model.errors import InputError
 from ..model.imports import scipy
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem

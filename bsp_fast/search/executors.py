@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from importlib.resources.abc import Traversable
 from typing import Any
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 
 _POLL_SECONDS = 0.5
 _SILENT_SECONDS = 40.0  # longer than Dask's own limit for a connection, and still within a minute

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.types import Floats
+from ..model.arrays import Floats
 from ..model.problem import Problem, share_factors
 from ..risk.combinations import count_within, log_share_means, log_ways, splits_of
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.types import EXCESS, Floats
+from ..kernels.types import EXCESS
+from ..model.arrays import Floats
 from ..model.plan import Plan
 from ..risk.pricer import Pricer
 from ..risk.schedules import batch_of_times, widths_of

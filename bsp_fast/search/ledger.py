@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.types import EXCESS, FAILURES, Floats
+from ..kernels.types import EXCESS, FAILURES
+from ..model.arrays import Floats
 from ..risk.pricer import Pricer
 from .domain import Domain, H, K, N
 

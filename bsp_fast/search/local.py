@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ..kernels.types import RATE, SEQUENTIAL, Floats
+from ..kernels.types import RATE, SEQUENTIAL
+from ..model.arrays import Floats
 from .domain import H, K, N
 from .ledger import DECISION, FAILED, MISS, RISK, SAME_RISK, Ledger
 

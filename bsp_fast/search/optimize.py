@@ -6,12 +6,12 @@ from typing import Any
 
 from ..kernels.types import POSTERIOR, SEQUENTIAL
 from ..model import checks
+from ..model.errors import UnmetLimitsError
 from ..model.problem import Problem
 from ..model.results import Optimum
 from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
 from ..risk.evaluate import issue
-from ..risk.limits import UnmetLimitsError
 from ..risk.methods import chosen_method, pricer_for
 from ..risk.threads import Threads
 from .procedure import Procedure

@@ -7,15 +7,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..kernels.types import POSTERIOR, SEQUENTIAL, Floats
-from ..model.checks import InputError, TooLargeError
+from ..kernels.types import POSTERIOR, SEQUENTIAL
+from ..model.arrays import Floats
+from ..model.errors import InputError, TooLargeError, UnmetLimitsError
 from ..model.plan import Plan
 from ..model.results import Evaluation, Optimum
 from ..model.rules import BayesRule
 from ..model.space import SearchSpace
 from ..model.values import figure
 from ..risk.evaluate import evaluation
-from ..risk.limits import UnmetLimitsError, risks_of
+from ..risk.limits import risks_of
 from ..risk.methods import exact_pricer
 from ..risk.pricer import Pricer
 from ..risk.schedules import hazard_widths, is_even

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.results import Optimum
 from ..model.rules import CountRule, ReliabilityRule, Rule
 from ..model.space import RiskLimits

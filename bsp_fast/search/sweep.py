@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from ..model import checks
-from ..model.checks import InputError, TooLargeError
+from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
 from ..model.results import Optimum
 from ..model.rules import Rule

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..model import checks
-from ..model.checks import InputError
+from ..model.errors import InputError
 from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, RateDirichlet, lognormal_prior
 from ..model.problem import Problem
 from ..model.rules import Rule

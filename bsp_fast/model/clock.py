@@ -1,0 +1,61 @@
+"""Between time on the clock and hazard time t^β, in which survival is exp(−ν t^β) and lifetimes are exponential."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import checks
+from .arrays import Floats, Numbers
+from .errors import Fault, InputError
+
+LOWEST_SHAPE = 0.1
+HIGHEST_SHAPE = 20.0
+_MOST_DIGITS = 100  # of a hazard time, either side of the point: the range that the kernels can work in
+
+
+def checked_shape(value: object) -> float:
+    shape = checks.positive("weibull_shape", value)
+    if not LOWEST_SHAPE <= shape <= HIGHEST_SHAPE:
+        raise InputError(
+            Fault("weibull_shape"), f" must lie between {LOWEST_SHAPE:g} and {HIGHEST_SHAPE:g}, but is {shape:g}"
+        )
+    return shape
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How items age. `shape` is β, and 1 for exponential lifetimes."""
+
+    shape: float = 1.0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether equal intervals on the clock are equal in hazard time."""
+        return self.shape == 1
+
+    def in_use(self, name: str, time: float) -> float:
+        """The hazard time of a mission, a warranty or a life. `name` is for the error if it is out of range."""
+        if not abs(self.shape * math.log10(time)) <= _MOST_DIGITS:
+            raise InputError(
+                Fault(name), " to the power weibull_shape is out of range; choose a time unit nearer the life"
+            )
+        return float(time**self.shape)
+
+    def on_test(self, times: Numbers) -> Floats:
+        """The hazard times of times on test."""
+        return np.asarray(times**self.shape, float)
+
+    def checked_on_test(self, name: str, time: float) -> float:
+        return self.in_use(name, time)
+
+    def time_on_test(self, hazard_times: Numbers) -> Floats:
+        """The inverse of `on_test`."""
+        return np.asarray(hazard_times ** (1 / self.shape), float)
+
+    def rate_of(self, mtbf: float) -> float:
+        return 1 / self.in_use("mtbf", mtbf / math.gamma(1 + 1 / self.shape))
+
+    def mtbf_of(self, rates: Numbers) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.asarray(math.gamma(1 + 1 / self.shape) * np.power(rates, -1 / self.shape))

@@ -1,0 +1,99 @@
+"""One plan's prices, as the `Evaluation` that users see."""
+
+import math
+
+import numpy as np
+
+from ..kernels.types import Plans
+from ..model.errors import InputError
+from ..model.plan import Plan
+from ..model.results import Evaluation
+from ..model.rules import Interval, Rule
+from .belief import few_draws_warning
+from .pricer import Pricer
+from .prices import Prices
+from .schedules import batch_of, single_size
+
+_SAME_COST = 1 + 1e-10
+
+
+def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None) -> Evaluation:
+    """Price one plan. A cut left open is chosen and rounded, and the figures are those of the rounded one."""
+    if plan.n == 0:
+        return _untested(pricer)
+    plans = plans or batch_of(plan, pricer.belief.clock)
+    pricer.check_size(single_size(plans))
+    interval = None
+    if pricer.cut is None:
+        rule, interval = _best_rule(pricer, plans)
+        pricer = pricer.with_rule(rule)
+    prices = pricer.price(plans)
+    return _itemised(pricer, plan, pricer.rule, prices, interval, pricer.warnings)
+
+
+def _best_rule(pricer: Pricer, plans: Plans) -> tuple[Rule, Interval | None]:
+    best = pricer.price(plans)
+    below, above = pricer.neighbours(plans, 0.0 if best.cut is None else best.cut.item())
+    try:
+        return pricer.rule.between(below, above, pricer.belief.clock)
+    except InputError:  # the cut cannot be written down; in a test that tells nothing, accepting always does as well
+        always = pricer.rule.untested(accept=True)
+        cost = pricer.with_rule(always).price(plans).of_decision(pricer.costs)
+        if cost > best.of_decision(pricer.costs) * _SAME_COST:
+            raise
+        return always, None
+
+
+def _untested(pricer: Pricer) -> Evaluation:
+    belief = pricer.belief
+    zero = np.zeros(1)
+    one = np.ones(1)
+    if belief.accepts_untested:
+        prices = Prices(one, zero, np.array([belief.prior_loss]), zero, zero, zero)
+    else:
+        prices = Prices(zero, one, zero, zero, zero, zero)
+    warnings: tuple[str, ...] = ()
+    if belief.draw_count:
+        spread = belief.mean_loss(belief.nodes(0, 0.0, 0.0)).std(ddof=1)
+        prices = prices._replace(standard_error=prices.accept * spread / math.sqrt(belief.draw_count))
+        warnings = few_draws_warning(belief.draw_count)
+    elif pricer.method == "monte-carlo":
+        prices = prices._replace(standard_error=zero)
+    return _itemised(pricer, Plan(0), pricer.rule.untested(belief.accepts_untested), prices, None, warnings)
+
+
+def _itemised(
+    pricer: Pricer, plan: Plan, rule: Rule, prices: Prices, interval: Interval | None, warnings: tuple[str, ...]
+) -> Evaluation:
+    costs = pricer.costs
+    failures = prices.failures.item()
+    duration = prices.duration.item()
+    inspections = prices.inspections.item()
+    item_cost = plan.n * (costs.item - costs.salvage) + costs.salvage * failures
+    time_cost = costs.time * duration
+    inspection_cost = costs.inspection * inspections
+    test_cost = item_cost + time_cost + inspection_cost
+    # Under a loss with negative coefficients, rounding can leave these just below 0.
+    acceptance_loss = max(prices.accepted_loss.item(), 0.0)
+    rejection_cost = costs.reject * max(prices.reject.item(), 0.0)
+    decision_cost = acceptance_loss + rejection_cost
+    return Evaluation(
+        plan=plan,
+        rule=rule,
+        method=pricer.method,
+        risk=test_cost + decision_cost,
+        p_accept=min(max(prices.accept.item(), 0.0), 1.0),
+        expected_failures=failures,
+        expected_duration=duration,
+        expected_inspections=inspections,
+        test_cost=test_cost,
+        item_cost=item_cost,
+        time_cost=time_cost,
+        inspection_cost=inspection_cost,
+        decision_cost=decision_cost,
+        acceptance_loss=acceptance_loss,
+        rejection_cost=rejection_cost,
+        standard_error=None if prices.standard_error is None else prices.standard_error.item(),
+        threshold_interval=interval,
+        warnings=warnings,
+    )

@@ -1,0 +1,62 @@
+"""The prices of a batch of plans."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.running import price_table
+from ..kernels.types import Nodes, Plans, Sums
+from ..model.arrays import Floats, Ints, Numbers
+from ..model.errors import InputError
+from ..model.problem import Costs, cost_of_test
+
+_ROUNDING = 1e-9  # the chances of all outcomes must add up to 1 this nearly
+
+
+class Prices(NamedTuple):
+    """An entry a plan. The last five are None where they do not apply."""
+
+    accept: Floats  # the chance of it
+    reject: Floats
+    accepted_loss: Floats  # E[loss; accept]
+    failures: Floats  # expected, as are the next two
+    duration: Floats
+    inspections: Floats
+    cut: Floats | None = None  # the one chosen, if the rule left it open
+    standard_error: Floats | None = None  # of a sampled risk
+    miss: Floats | None = None  # how far the risk limits are from being met; 0 if they are
+    producer_risk: Floats | None = None  # under risk limits, for a rule with no cut to choose
+    consumer_risk: Floats | None = None
+
+    def of_test(self, costs: Costs, n: Numbers) -> Floats:
+        return cost_of_test(costs, n, failures=self.failures, duration=self.duration, inspections=self.inspections)
+
+    def of_decision(self, costs: Costs) -> Floats:
+        return self.accepted_loss + costs.reject * self.reject
+
+    def risk(self, costs: Costs, n: Numbers) -> Floats:
+        return self.of_test(costs, n) + self.of_decision(costs)
+
+
+def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
+    """Sums whose chances do not add up are refused: a wrong number is worse than none."""
+    table, total = price_table(nodes, plans, sums.table)
+    if not abs(total - 1) < _ROUNDING:
+        raise InputError(
+            f"this plan and prior are beyond the reach of float64 (the chances sum to {total}); "
+            "bring the inspection times nearer the items' life, or use fewer items"
+        )
+    return Prices(*table)
+
+
+def running_prices(nodes: Nodes, plans: Plans) -> Prices:
+    """Only the failures, duration and inspections mean anything."""
+    table, _ = price_table(nodes, plans, np.ones((len(plans.n), 3)))
+    return Prices(*table)
+
+
+def joined(parts: list[Prices], order: Ints | None = None) -> Prices:
+    """`order` has, for each plan of each part in turn, its place in the whole."""
+    places = slice(None) if order is None else np.argsort(order)
+    columns = (None if column[0] is None else np.concatenate(column)[places] for column in zip(*parts, strict=True))
+    return Prices._make(columns)
