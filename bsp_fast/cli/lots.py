@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from ..files.problem_file import read_problem
-from ..kernels.types import SEQUENTIAL
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
 from ..model.errors import InputError
+from ..model.problem import clock_of
 from ..report.blocks import Section
 from ..report.terminal import show
 from ..risk.schedules import evened
@@ -52,8 +52,8 @@ def decide(
         raise
     problem = dataclasses.replace(stated.problem, causes=read.causes)
     test, warnings = read.test, read.warnings
-    if stated.rule._statistic == SEQUENTIAL and not saved:
-        test = dataclasses.replace(test, plan=evened(test.plan, problem.weibull_shape))
+    if stated.rule.stops_early and not saved:
+        test = dataclasses.replace(test, plan=evened(test.plan, clock_of(problem)))
         if k is None and times is None and len(test.counts) == test.plan.k and test.survivors:
             warnings += ("the last row is taken as the final inspection; if more are planned, give --k or --times",)
     decision = decide_lot(problem, test.plan, test, rule=stated.rule, risk_limits=stated.space.risk_limits)

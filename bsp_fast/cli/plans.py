@@ -11,9 +11,9 @@ import typer
 from ..files.problem_file import ProblemFile
 from ..files.saved_plan import TOML, write_problem
 from ..files.text import check_writable
-from ..kernels.types import SEQUENTIAL
 from ..model import checks
 from ..model.errors import InputError, UnmetLimitsError
+from ..model.problem import clock_of
 from ..model.results import Evaluation, Optimum
 from ..report import plan_text
 from ..report.blocks import Section
@@ -76,8 +76,8 @@ def evaluate(
     stated = options.load(path, report, max_failures=max_failures)
     _check_save(save, path, report)
     plan = PlanFlags(n, h, k, options.times_of(times)).plan(stated.plan)
-    if stated.rule._statistic == SEQUENTIAL or method == "lattice":
-        plan = evened(plan, stated.problem.weibull_shape)
+    if stated.rule.stops_early or method == "lattice":
+        plan = evened(plan, clock_of(stated.problem))
     price = partial(evaluate_plan, stated.problem, plan, method=method, workers=workers, rng=seed)
     try:
         result = price(rule=stated.rule, risk_limits=stated.space.risk_limits)
@@ -116,8 +116,8 @@ def _save(save: Path | None, stated: ProblemFile, result: Evaluation) -> None:
 
 def _rival(stated: ProblemFile, workers: int | None) -> Optimum:
     """The optimum under the best rule. Risk limits may need a threshold that can move, so then the kind is kept."""
-    keep = stated.rule._statistic == SEQUENTIAL or stated.space.risk_limits
-    rule = stated.rule._opened() if keep else None
+    keep = stated.rule.stops_early or stated.space.risk_limits
+    rule = stated.rule.opened() if keep else None
     return optimize_plan(stated.problem, rule=rule, space=stated.space, workers=workers, progress=True)
 
 

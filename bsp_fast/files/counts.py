@@ -8,7 +8,7 @@ from ..model import checks
 from ..model.checks import within
 from ..model.errors import InputError
 from ..model.life_test import LifeTest
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
 from .causes import Causes, match_causes
@@ -171,7 +171,7 @@ def _role(column: Column, causes: Causes) -> str:
 
 
 def _cause_names(problem: Problem | None) -> tuple[str, ...]:
-    return problem._cause_names if problem else ()
+    return cause_names(problem) if problem else ()
 
 
 def _known(

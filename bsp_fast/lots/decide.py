@@ -8,22 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.types import COUNT, POSTERIOR, RATE, SEQUENTIAL
-from ..model import checks, lifetimes
+from ..model import checks
 from ..model.action import Action
 from ..model.arrays import Floats
+from ..model.clock import Clock
 from ..model.errors import InputError, TooLargeError
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.results import Evaluation, risk_lines
 from ..model.rules import HasRule, Rule
 from ..model.space import RiskLimits
 from ..model.values import Result, figure
 from ..risk.asymptotic import rate_information
+from ..risk.belief import belief_of, few_draws_warning
 from ..risk.evaluate import checked_inputs, issue, settled
+from ..risk.evidence import Evidence
 from ..risk.limits import risks_of
-from ..risk.posterior import Evidence, accepts, few_draws_warning, posteriors, total_rates
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.sequential import policy_of, require_sequential
 from .evidence import at_risk, evidence_of_test, life_test_of
@@ -150,10 +151,12 @@ def decide(
     confidence = checks.fraction("confidence", confidence)
     checks.instance("risk_limits", risk_limits, RiskLimits | None, "a RiskLimits")
     test = life_test_of(problem, plan, counts, unknown, removed)
-    if test.counts and len(test.counts[0]) != problem._cause_count:
-        raise InputError(f"counts has {len(test.counts[0])} columns, but the problem has {problem._cause_count} causes")
-    if rule._statistic == SEQUENTIAL:
-        require_sequential(problem, is_even(hazard_widths(plan, problem.weibull_shape)), plan)
+    if test.counts and len(test.counts[0]) != belief_of(problem).cause_count:
+        raise InputError(
+            f"counts has {len(test.counts[0])} columns, but the problem has {belief_of(problem).cause_count} causes"
+        )
+    if rule.stops_early:
+        require_sequential(belief_of(problem), is_even(hazard_widths(plan, clock_of(problem))), plan)
     rule = settled(problem, plan, rule, risk_limits)
 
     evidence = evidence_of_test(test, problem.weibull_shape) if test.counts else None
@@ -166,7 +169,7 @@ def decide(
         decision = dataclasses.replace(decision, foregone=_foregone(problem, rule, test, evidence))
     if risk_limits is not None:
         decision = _with_risks(problem, decision, risk_limits)
-    if promised or risk_limits is not None or rule._statistic == COUNT:
+    if promised or risk_limits is not None or not rule.statistic.uses_timing:
         decision = dataclasses.replace(decision, warnings=decision.warnings + _removal_warning(test))
     issue(decision.warnings)
     return decision
@@ -185,11 +188,11 @@ def _from_prior(problem: Problem, rule: Rule, test: LifeTest, confidence: float)
     finished = _is_finished(test)
     unwatched = "no item was watched, so the decision rests on the prior alone"
     return Decision(
-        action=_verdict(problem._accepted_untested) if finished else Action.CONTINUE,
+        action=_verdict(belief_of(problem).accepts_untested) if finished else Action.CONTINUE,
         plan=test.plan,
         rule=rule,
         test=test,
-        posterior_loss=problem._prior_loss,
+        posterior_loss=belief_of(problem).prior_loss,
         total_rate=None,
         rates=None,
         mtbf=None,
@@ -206,16 +209,16 @@ def _from_prior(problem: Problem, rule: Rule, test: LifeTest, confidence: float)
 
 def _from_counts(problem: Problem, untested: Decision, evidence: Evidence) -> Decision:
     rule, test, shape = untested.rule, untested.test, problem.weibull_shape
-    found = posteriors(problem, evidence)
+    found = belief_of(problem).posteriors(evidence)
     if _is_finished(test):
-        action = _verdict(accepts(problem, rule, evidence, found.loss)[0])
-    elif rule._statistic == SEQUENTIAL:
+        action = _verdict(belief_of(problem).accepts(rule, evidence, found.loss)[0])
+    elif rule.stops_early:
         action = _sequential_action(problem, test)
     else:
         action = Action.CONTINUE
-    total = float(total_rates(*evidence[:3])[0])
+    total = float(evidence.total_rates()[0])
     causes = evidence.causes[0]
-    shares = causes / causes.sum() if causes.any() else problem._mean_shares
+    shares = causes / causes.sum() if causes.any() else belief_of(problem).mean_shares
     total_error, *errors = _standard_errors(test, evidence, total, shares)
     findings = check_model(problem, test, evidence, total)
     return dataclasses.replace(
@@ -224,10 +227,10 @@ def _from_counts(problem: Problem, untested: Decision, evidence: Evidence) -> De
         posterior_loss=max(float(found.loss[0]), 0.0),
         total_rate=total,
         rates=tuple(total * share if share else 0.0 for share in shares.tolist()),
-        mtbf=float(lifetimes.mtbf_of(total, shape)),
+        mtbf=float(Clock(shape).mtbf_of(total)),
         total_rate_standard_error=total_error,
         standard_errors=tuple(errors),
-        reliability=math.exp(-total * rule._mission(shape)) if rule._statistic == RATE else None,  # type: ignore[attr-defined]
+        reliability=rule.reliability(total, clock_of(problem)),
         deviance=findings.deviance,
         fitted_shape=findings.fitted_shape,
         warnings=findings.warnings + few_draws_warning(float(found.effective_draws[0])),
@@ -235,17 +238,17 @@ def _from_counts(problem: Problem, untested: Decision, evidence: Evidence) -> De
 
 
 def _foregone(problem: Problem, rule: Rule, test: LifeTest, evidence: Evidence | None) -> Action | None:
-    if rule._statistic != SEQUENTIAL:
-        return foregone_action(problem, rule, test, evidence, by_cause=rule._statistic == POSTERIOR)
+    if not rule.stops_early:
+        return foregone_action(problem, rule, test, evidence, by_cause=rule.statistic.uses_causes)
     if test.counts:  # the rule goes on only where the verdict is still open: going on is never free
         return None
-    first = {ACTIONS[code] for code in np.unique(policy_of(problem, test.plan).actions[1])}
+    first = {ACTIONS[code] for code in policy_of(belief_of(problem), test.plan).first_actions()}
     return first.pop() if first in ({Action.ACCEPT}, {Action.REJECT}) else None
 
 
 def _with_risks(problem: Problem, decision: Decision, limits: RiskLimits) -> Decision:
     try:
-        risks = risks_of(problem, decision.plan, decision.rule, limits)
+        risks = risks_of(belief_of(problem), decision.plan, decision.rule, limits)
     except TooLargeError:
         unchecked = "the plan is too large for its risks to be checked against the risk limits"
         return dataclasses.replace(decision, warnings=(*decision.warnings, unchecked))
@@ -276,7 +279,7 @@ def _sequential_action(problem: Problem, test: LifeTest) -> Action:
     made = len(test.counts)
     causes = np.array(test.counts).sum(axis=0, keepdims=True)
     lived = np.array([test.failures]) @ np.arange(made)
-    return ACTIONS[policy_of(problem, test.plan).at(made, causes, lived)[0]]
+    return ACTIONS[policy_of(belief_of(problem), test.plan).at(made, causes, lived)[0]]
 
 
 def _standard_errors(test: LifeTest, evidence: Evidence, total: float, shares: Floats) -> list[float]:

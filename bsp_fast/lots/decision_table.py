@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.sequential import STOP_ACCEPT, STOP_REJECT
-from ..kernels.types import COUNT, POSTERIOR, SEQUENTIAL
 from ..model.arrays import Ints
 from ..model.errors import TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.rules import Rule
+from ..risk.belief import belief_of
 from ..risk.combinations import count_within, splits_of, vectors_within
-from ..risk.posterior import Evidence, accepts, exposure_of
+from ..risk.evidence import Evidence, exposure_of
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.sequential import policy_of
 
@@ -48,30 +48,30 @@ def decision_table(problem: Problem, plan: Plan, rule: Rule) -> DecisionTable:
 class _Tabulator:
     def __init__(self, problem: Problem, plan: Plan, rule: Rule) -> None:
         self.problem, self.plan, self.rule, self.n, self.k = problem, plan, rule, plan.n, plan.k
-        self.widths = hazard_widths(plan, problem.weibull_shape)
-        self.causes = problem._cause_count if rule._statistic in (POSTERIOR, SEQUENTIAL) else 1
+        self.widths = hazard_widths(plan, clock_of(problem))
+        self.causes = belief_of(problem).cause_count if rule.statistic.uses_causes else 1
         self.splits = float(count_within(plan.n, self.causes))
-        draws = len(getattr(problem.prior, "draws", ())) if rule._statistic == POSTERIOR else 0
+        draws = len(getattr(problem.prior, "draws", ())) if rule.statistic.uses_causes else 0
         self.most_cells = min(_MOST_CELLS, 1e9 / max(draws, 1))
 
     def table(self) -> DecisionTable:
-        n, k, ones, statistic = self.n, self.k, (1,) * self.k, self.rule._statistic
+        n, k, ones, statistic = self.n, self.k, (1,) * self.k, self.rule.statistic
         cells = self.splits * (n * (k - 1) * self.causes / (self.causes + 1) + 1)
-        if statistic == COUNT:
-            cut = self.rule._cut(1.0) or 0.0
+        if not statistic.uses_timing:
+            cut = self.rule.cut(clock_of(self.problem)) or 0.0
             runs = [(((n - d) * k, n * k - d, STOP_ACCEPT if d < cut else STOP_REJECT),) for d in range(n + 1)]
             return DecisionTable(ones, {k: [Entry(d, run, np.array([[d]]), [run]) for d, run in enumerate(runs)]})
         if not is_even(self.widths):
             return self._uneven()
-        if statistic == SEQUENTIAL:
+        if self.rule.stops_early:
             self._check(cells * k / 20)
-            policy = policy_of(self.problem, self.plan)
+            policy = policy_of(belief_of(self.problem), self.plan)
 
             def at(m: int) -> Callable[[Ints, Ints], Ints]:
                 return lambda splits, s: policy.at(m, splits, s - (n - splits.sum(axis=1)) * m)
 
             return DecisionTable(ones, {m: list(self._every_state(m, at(m))) for m in range(1, k + 1)})
-        if statistic != POSTERIOR or self.problem._terms.monotone:
+        if not statistic.uses_causes or belief_of(self.problem).terms.monotone:
             self._check(self.splits * _MOST_CELLS / _MOST_SPLITS)
             return DecisionTable(ones, {k: list(self._by_bisection())})
         self._check(cells)
@@ -85,7 +85,7 @@ class _Tabulator:
             )
 
     def _actions(self, evidence: Evidence) -> Ints:
-        return np.where(accepts(self.problem, self.rule, evidence), STOP_ACCEPT, STOP_REJECT)
+        return np.where(belief_of(self.problem).accepts(self.rule, evidence), STOP_ACCEPT, STOP_REJECT)
 
     def _on_lattice(self, splits: Ints, scores: Ints) -> Ints:
         return self._actions(Evidence(self.widths[:1], splits.sum(axis=1)[:, None], scores * self.widths[0], splits))

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model import checks, lifetimes
+from ..model import checks
 from ..model.arrays import Floats, Ints
 from ..model.checks import MAX_INSPECTIONS
+from ..model.clock import Clock
 from ..model.errors import InputError
 from ..model.life_test import LifeTest
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem
-from ..risk.posterior import Evidence, by_width, log_fail
+from ..risk.belief import belief_of
+from ..risk.evidence import Evidence, by_width, log_fail
 from ..risk.schedules import hazard_widths
 
 # An exact failure time is an interval this short, as a share of the test: 1 − e^(−νw) is then νw to the last bit.
@@ -31,7 +33,7 @@ def life_test_of(problem: Problem, plan: Plan, counts: Any, unknown: Any, remove
             if by_name.keys() != names.keys() or len(labels) != len(names):
                 raise InputError(f"counts has the columns {checks.shown(labels)}, but the causes are {problem.causes}")
             counts = counts[[by_name[name] for name in names]]
-        if problem._cause_count == 1:
+        if belief_of(problem).cause_count == 1:
             counts = [[row] if np.isscalar(row) else row for row in checks.items("counts", counts, MAX_INSPECTIONS)]
         return LifeTest(plan, counts, unknown, removed)
     if unknown is not None or removed is not None:
@@ -46,7 +48,7 @@ def evidence_of_test(test: LifeTest, shape: float) -> Evidence:
     """A single row, for a test with at least one inspection made."""
     if test.irregular:
         return evidence_of_records(RecordArrays.of(test), shape, np.array(test.counts).sum(axis=0))
-    widths, failures = hazard_widths(test.plan, shape)[: len(test.counts)], np.array(test.failures)
+    widths, failures = hazard_widths(test.plan, Clock(shape))[: len(test.counts)], np.array(test.failures)
     ends = np.append(0, np.cumsum(widths))
     exposure = (
         failures @ ends[:-1] + test.survivors * ends[-1] + sum(count * time**shape for time, count in test.removed)
@@ -75,7 +77,7 @@ def evidence_of_records(records: RecordArrays, shape: float, causes: Ints) -> Ev
     """Each failure between a and b multiplies the likelihood by e^(−νa) (1 − e^(−ν(b − a))), whatever it overlaps."""
     failed = np.isfinite(records.end)
     latest = max(records.start.max(), records.end[failed].max(initial=0.0))
-    instant = _INSTANT * (lifetimes.hazard_time("the last time", latest, shape) if latest else 1.0)
+    instant = _INSTANT * (Clock(shape).checked_on_test("the last time", latest) if latest else 1.0)
     starts = records.start**shape
     widths = np.maximum(records.end[failed] ** shape - starts[failed], instant)
     widths, totals = by_width(widths, records.items[None, failed])

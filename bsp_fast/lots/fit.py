@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks, lifetimes
+from ..model import checks
 from ..model.arrays import Floats, Ints
+from ..model.clock import Clock, checked_shape
 from ..model.errors import InputError
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.priors import GammaDirichlet
-from ..model.quadrature import Reach, gamma_rule
+from ..model.quadrature import Reach
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
-from ..risk.posterior import Evidence, total_rates
+from ..risk.evidence import Evidence
+from ..risk.gamma import gamma_rule
 from .evidence import evidence_of_test, log_likelihood
 
 _FEWEST_LOTS, _FEW_LOTS, _MOST_LOTS = 3, 10, 10_000
@@ -66,7 +68,7 @@ def fit_prior(lots: Any, *, weibull_shape: float = 1.0) -> PriorFit:
     weibull_shape : float
         As in the `Problem` that will use the prior.
     """
-    tests, shape = checks.each("lots", lots, _tested_lot, _MOST_LOTS), lifetimes.checked_shape(weibull_shape)
+    tests, shape = checks.each("lots", lots, _tested_lot, _MOST_LOTS), checked_shape(weibull_shape)
     instead = "or state an MTBF range with GammaDirichlet.from_mtbf (mtbf_low and mtbf_high in a problem file)"
     if len(tests) < _FEWEST_LOTS:
         raise InputError(f"too few lots ({len(tests)}) to show how lots vary; give {_FEWEST_LOTS} or more, {instead}")
@@ -80,7 +82,7 @@ def fit_prior(lots: Any, *, weibull_shape: float = 1.0) -> PriorFit:
     gamma_shape, rate, rate_notes = _fit_rate(evidence)
     weights, share_notes = _fit_shares(evidence.causes)
     few = [f"{len(tests)} lots are few: the spread between lots is only roughly known"] * (len(tests) < _FEW_LOTS)
-    low, high = lifetimes.mtbf_of(scipy("special").gammaincinv(gamma_shape, [0.95, 0.05]) / rate, shape).tolist()
+    low, high = Clock(shape).mtbf_of(scipy("special").gammaincinv(gamma_shape, [0.95, 0.05]) / rate).tolist()
     warnings = (*few, *rate_notes, *share_notes)
     issue(warnings)
     return PriorFit(GammaDirichlet(gamma_shape, rate, tuple(weights)), len(tests), failures, (low, high), warnings)
@@ -111,7 +113,9 @@ def _stacked(rows: list[Evidence]) -> Evidence:
 def _fit_rate(evidence: Evidence) -> tuple[float, float, list[str]]:
     failures = evidence.totals.sum(axis=1)
     reach = Reach(int(failures.max()), float(evidence.exposure.max()), 30.0, width=float(evidence.widths.min()))
-    pooled = total_rates(evidence.widths, evidence.totals.sum(axis=0)[None], evidence.exposure.sum()[None])
+    pooled = Evidence(
+        evidence.widths, evidence.totals.sum(axis=0)[None], evidence.exposure.sum()[None], evidence.causes[:1]
+    ).total_rates()
 
     def misfit(logs: Floats) -> float:
         shape, mean = np.exp(logs)

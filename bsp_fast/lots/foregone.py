@@ -10,10 +10,11 @@ import numpy as np
 from ..model.action import Action
 from ..model.arrays import Floats, Ints
 from ..model.life_test import LifeTest
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.rules import Rule
+from ..risk.belief import belief_of, rate_means
 from ..risk.combinations import count_within, splits_of
-from ..risk.posterior import Evidence, accepts, exposure_of, rate_means
+from ..risk.evidence import Evidence, exposure_of
 from ..risk.schedules import hazard_widths
 
 _MOST_LISTED = 2e6  # continuations in all, or pairs of one and a draw: about a second's work
@@ -30,8 +31,8 @@ def foregone_action(
     """
     rest = _Continuations(problem, rule, test, seen)
     if not by_cause:
-        verdicts = rest.at_extremes(np.zeros(problem._cause_count, np.int64))
-    elif problem.prior._separable:
+        verdicts = rest.at_extremes(np.zeros(belief_of(problem).cause_count, np.int64))
+    elif belief_of(problem).separates:
         verdicts = rest.by_bounds()
     else:
         verdicts = rest.by_listing(list(range(test.survivors + 1)))
@@ -45,9 +46,9 @@ class _Continuations:
         self.problem = problem
         self.rule = rule
         self.alive = test.survivors
-        self.widths = hazard_widths(test.plan, problem.weibull_shape)[len(test.counts) :]
+        self.widths = hazard_widths(test.plan, clock_of(problem))[len(test.counts) :]
         nothing = Evidence(
-            np.empty(0), np.empty((1, 0), np.int64), np.zeros(1), np.zeros((1, problem._cause_count), int)
+            np.empty(0), np.empty((1, 0), np.int64), np.zeros(1), np.zeros((1, belief_of(problem).cause_count), int)
         )
         self.seen = nothing if seen is None else seen
 
@@ -68,7 +69,7 @@ class _Continuations:
     def _verdicts(self, timings: Ints, splits: Ints) -> set[Action]:
         """Of every timing with every split."""
         evidence = self._evidence(np.repeat(timings, len(splits), axis=0), np.tile(splits, (len(timings), 1)))
-        accepted = accepts(self.problem, self.rule, evidence)
+        accepted = belief_of(self.problem).accepts(self.rule, evidence)
         return {Action.ACCEPT if verdict else Action.REJECT for verdict in np.unique(accepted)}
 
     def at_extremes(self, split: Ints) -> set[Action]:
@@ -79,7 +80,7 @@ class _Continuations:
     def by_bounds(self) -> set[Action]:
         """Ranges of further failures are halved until the loss's bounds put each on one side."""
         verdicts: set[Action] = set()
-        for split in self.alive * np.eye(self.problem._cause_count, dtype=np.int64):
+        for split in self.alive * np.eye(belief_of(self.problem).cause_count, dtype=np.int64):
             verdicts |= self.at_extremes(split)
         fewest, most = np.array([0]), np.array([self.alive])
         undecided: list[int] = []
@@ -106,11 +107,11 @@ class _Continuations:
         With x more failures in shares q, the posterior weights are w + x q, and the loss's factors in them are
         polynomials in x whose coefficients lie between their values at single causes.
         """
-        terms = self.problem._terms
+        terms = belief_of(self.problem).terms
         mildest = self._evidence(self._all_in(-1, fewest), self.seen.causes)
         harshest = self._evidence(self._all_in(0, most), self.seen.causes)
-        _, low1, low2 = rate_means(self.problem, mildest.widths, mildest.totals, mildest.exposure)
-        _, high1, high2 = rate_means(self.problem, harshest.widths, harshest.totals, harshest.exposure)
+        _, low1, low2 = rate_means(belief_of(self.problem), mildest)
+        _, high1, high2 = rate_means(belief_of(self.problem), harshest)
         weights = terms.weights + self.seen.causes[0]
         more = np.array([fewest, most], float)
         size = weights.sum() + more
@@ -130,8 +131,8 @@ class _Continuations:
 
     def by_listing(self, further: list[int]) -> set[Action]:
         """Every continuation with these numbers of further failures, for as long as they are few enough."""
-        causes, intervals = self.problem._cause_count, len(self.widths)
-        ends_suffice = self.problem._terms.monotone
+        causes, intervals = belief_of(self.problem).cause_count, len(self.widths)
+        ends_suffice = belief_of(self.problem).terms.monotone
         cost = max(len(getattr(self.problem.prior, "draws", ())) / _DRAWS_A_CONTINUATION, 1)
         verdicts: set[Action] = set()
         listed = 0.0

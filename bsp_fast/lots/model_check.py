@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import lifetimes
 from ..model.arrays import Floats
+from ..model.clock import HIGHEST_SHAPE, LOWEST_SHAPE
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..model.problem import Problem
-from ..risk.posterior import Evidence, total_rates
+from ..risk.belief import belief_of
+from ..risk.evidence import Evidence
 from .evidence import RecordArrays, at_risk, log_likelihood
 
 _LEVEL = 0.005
@@ -111,10 +112,10 @@ def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
         # An interval this narrow stands for the exact times, whose density is ν β t^(β − 1) times the survival.
         totals = np.append(records.items[spans], exact_failures)[None]
         evidence = Evidence(np.append(widths, 1e-200), totals, lived, totals)
-        fit = log_likelihood(evidence, total_rates(*evidence[:3]))[0, 0]
+        fit = log_likelihood(evidence, evidence.total_rates())[0, 0]
         return -float(fit + exact_failures * log_shape + (shape - 1) * log_times)
 
-    ends = math.log(lifetimes.LOWEST_SHAPE), math.log(lifetimes.HIGHEST_SHAPE)
+    ends = math.log(LOWEST_SHAPE), math.log(HIGHEST_SHAPE)
     best = scipy("optimize").minimize_scalar(misfit, bounds=ends, method="bounded", options={"xatol": 1e-7})
     inside = best.fun < min(map(misfit, ends)) - 1e-6
     return math.exp(best.x) if inside else None, misfit(math.log(assumed)) - best.fun
@@ -152,7 +153,7 @@ def _share_warnings(counts: Floats) -> list[str]:
 
 def _prior_warnings(problem: Problem, evidence: Evidence, rate: float) -> list[str]:
     """The prior's chance of an estimate as far out as this one, through the signed root of the likelihood ratio."""
-    nodes, failures, warnings = problem._nodes(1000, 0.0, 25.0), evidence.totals.sum(), []
+    nodes, failures, warnings = belief_of(problem).nodes(1000, 0.0, 25.0), evidence.totals.sum(), []
     weights, fits = np.exp(nodes.log_weight), log_likelihood(evidence, nodes.rate)[0]
     if failures == 0 or rate == math.inf:  # the most extreme outcome, whose chance is its likelihood
         chance, more = float(weights @ np.exp(fits)), failures > 0
@@ -176,13 +177,17 @@ def _prior_warnings(problem: Problem, evidence: Evidence, rate: float) -> list[s
 
 def _share_tail(problem: Problem, cause: int, count: int, total: int) -> float:
     """The prior's chance of this many failures from the cause, or of a number further out on the same side."""
-    if not problem.prior._separable:
-        shares = np.minimum(problem.prior._lots[1][:, cause], 1)  # type: ignore[attr-defined]
+    if not belief_of(problem).separates:
+        shares = np.minimum(belief_of(problem).draws[1][:, cause], 1)  # type: ignore[attr-defined]
         return min(
             float(scipy("special").bdtr(count, total, shares).mean()),
             float(scipy("special").bdtrc(count - 1, total, shares).mean()),
         )
-    a, b, x = problem._terms.weights[cause], np.delete(problem._terms.weights, cause).sum(), np.arange(total + 1)
+    a, b, x = (
+        belief_of(problem).terms.weights[cause],
+        np.delete(belief_of(problem).terms.weights, cause).sum(),
+        np.arange(total + 1),
+    )
     logs = scipy("special").betaln(x + a, total - x + b) - scipy("special").betaln(x + 1, total - x + 1)
     law = np.exp(logs - logs.max())
     return float(min(law[: count + 1].sum(), law[count:].sum()) / law.sum())

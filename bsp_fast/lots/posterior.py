@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..model import lifetimes
 from ..model.arrays import Floats
+from ..model.clock import Clock
 from ..model.imports import scipy
-from ..model.problem import DEPTH, Problem
+from ..model.problem import Problem, cause_names
 from ..model.values import Result, figure
-from ..risk.posterior import Evidence, draw_log_likelihoods
+from ..risk.belief import DEPTH, belief_of
+from ..risk.evidence import Evidence
 from .evidence import log_likelihood
 
 Interval = tuple[float, float]
@@ -65,15 +66,15 @@ class Posterior(Result):
 def rate_weights(problem: Problem, evidence: Evidence | None) -> tuple[Floats, Floats]:
     """The posterior of the total rate, or without evidence its prior: rising rates, finely spaced, and weights."""
     if evidence is None:
-        rates, log_weights, *_ = problem._nodes(0, 0.0, DEPTH, fineness=_FINENESS)
-    elif problem.prior._separable:
+        rates, log_weights, *_ = belief_of(problem).nodes(0, 0.0, DEPTH, fineness=_FINENESS)
+    elif belief_of(problem).separates:
         reach = int(evidence.totals.sum()), float(evidence.exposure[0]), DEPTH, float(evidence.widths.min())
-        rates, log_weights, *_ = problem._nodes(*reach, _FINENESS)
+        rates, log_weights, *_ = belief_of(problem).nodes(*reach, _FINENESS)
         blocks = np.array_split(rates, min(len(rates) * len(evidence.widths) // _BLOCK + 1, len(rates)))
         log_weights = log_weights + np.concatenate([log_likelihood(evidence, block)[0] for block in blocks])
     else:
-        rates, shares = problem.prior._lots  # type: ignore[attr-defined]
-        log_weights = draw_log_likelihoods(evidence, rates, shares)[0]
+        rates, shares = belief_of(problem).draws  # type: ignore[attr-defined]
+        log_weights = evidence.lot_log_likelihoods(rates, shares)[0]
     weights = np.exp(np.maximum(log_weights - log_weights.max(), -600))
     return rates, weights / weights.sum()
 
@@ -87,23 +88,23 @@ def posterior_of(problem: Problem, evidence: Evidence | None, confidence: float)
     rates, weights = rate_weights(problem, evidence)
     tails, mean = np.array([1 - confidence, 1 + confidence]) / 2, float(weights @ rates)
     low, median, high = quantiles(rates, weights, [tails[0], 0.5, tails[1]]).tolist()
-    if problem.prior._separable:
-        counts = problem._terms.weights + (0 if evidence is None else evidence.causes[0])
+    if belief_of(problem).separates:
+        counts = belief_of(problem).terms.weights + (0 if evidence is None else evidence.causes[0])
         pairs = [(count, float(np.delete(counts, j).sum())) for j, count in enumerate(counts)]
         share_means = counts / counts.sum()
         rate_means = mean * share_means
         share_ends: list[Any] = [scipy("special").betaincinv(a, b, tails) if b else [1, 1] for a, b in pairs]
         rate_ends: list[Any] = [_product_quantiles(rates, weights, a, b, tails) if b else [low, high] for a, b in pairs]
     else:
-        shares = problem.prior._lots[1].T  # type: ignore[attr-defined]
+        shares = belief_of(problem).draws[1].T  # type: ignore[attr-defined]
         share_means, rate_means = shares @ weights, shares @ (weights * rates)
         share_ends = [quantiles(share, weights, tails) for share in shares]
         rate_ends = [quantiles(share * rates, weights, tails) for share in shares]
-    longest, middle, shortest = lifetimes.mtbf_of(np.array([low, median, high]), problem.weibull_shape).tolist()
+    longest, middle, shortest = Clock(problem.weibull_shape).mtbf_of(np.array([low, median, high])).tolist()
     return Posterior(
-        "quadrature" if problem.prior._separable else "weighted draws",
+        "quadrature" if belief_of(problem).separates else "weighted draws",
         confidence,
-        problem._cause_names,
+        cause_names(problem),
         middle,
         (shortest, longest),
         mean,

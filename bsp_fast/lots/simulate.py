@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT
-from ..kernels.types import POSTERIOR, SEQUENTIAL
 from ..model import checks
 from ..model.arrays import Floats, Ints
 from ..model.errors import TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.results import Evaluation
 from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
+from ..risk.belief import belief_of, few_draws_warning
 from ..risk.evaluate import checked_inputs, issue, settled
-from ..risk.posterior import accepts, evidence_of, few_draws_warning, posteriors
+from ..risk.evidence import evidence_of_counts
 from ..risk.schedules import hazard_widths
 from ..risk.sequential import policy_of
 
@@ -77,16 +77,16 @@ def simulate(
     """Draw `lots` lots from the prior, test each, act on `rule`, and add up the costs. `rng` follows NumPy."""
     plan, rule = checked_inputs(problem, plan, rule)
     lots, rng = checks.whole("lots", lots, 2), checks.generator(rng)
-    most = int(min(_MOST_LIFETIMES / max(plan.n, 1), _MOST_COUNTS / (plan.k + 4)) / problem._cause_count)
+    most = int(min(_MOST_LIFETIMES / max(plan.n, 1), _MOST_COUNTS / (plan.k + 4)) / belief_of(problem).cause_count)
     if lots > most:
         raise TooLargeError(f"lots is {lots:,}, too many to simulate with this plan; use at most {most:,}")
     rule = settled(problem, plan, rule)
-    policy = policy_of(problem, plan) if rule._statistic == SEQUENTIAL and plan.n else None
-    totals, shares = problem.prior._draw(rng, lots)
+    policy = policy_of(belief_of(problem), plan) if rule.stops_early and plan.n else None
+    totals, shares = belief_of(problem).draw(rng, lots)
     rates = totals[:, None] * shares
     counts = _tested(plan, rates, problem.weibull_shape, rng)
     if plan.n == 0:
-        inspections, accepted = np.zeros(lots, int), np.full(lots, problem._accepted_untested)
+        inspections, accepted = np.zeros(lots, int), np.full(lots, belief_of(problem).accepts_untested)
     elif policy:
         inspections, accepted = _stopped_early(policy, counts)
     else:
@@ -100,7 +100,7 @@ def simulate(
         + duration * costs.time
         + inspections * costs.inspection
     )
-    cost = cost + np.where(accepted, problem.loss._at(totals, shares, problem.weibull_shape), costs.reject)
+    cost = cost + np.where(accepted, problem.loss.at(totals, shares, clock_of(problem)), costs.reject)
     risk, error = float(cost.mean()), float(cost.std(ddof=1)) / math.sqrt(lots)
     means = float(accepted.mean()), float(failures.mean()), float(duration.mean()), float(inspections.mean())
     return Simulation(plan, rule, lots, risk, error, *means, rates, counts, inspections, accepted, cost)
@@ -121,11 +121,11 @@ def _tested(plan: Plan, rates: Floats, shape: float, rng: np.random.Generator) -
 
 
 def _accepted(problem: Problem, plan: Plan, rule: Rule, counts: Ints) -> Any:
-    evidence, losses = evidence_of(plan.n, hazard_widths(plan, problem.weibull_shape), counts), None
-    if not problem.prior._separable and rule._statistic == POSTERIOR:
-        losses, _, effective = posteriors(problem, evidence)
+    evidence, losses = evidence_of_counts(plan.n, hazard_widths(plan, clock_of(problem)), counts), None
+    if not belief_of(problem).separates and rule.statistic.uses_causes:
+        losses, _, effective = belief_of(problem).posteriors(evidence)
         issue(few_draws_warning(1 / float(np.mean(1 / effective))))
-    return accepts(problem, rule, evidence, losses)
+    return belief_of(problem).accepts(rule, evidence, losses)
 
 
 def _stopped_early(policy: Any, counts: Ints) -> tuple[Ints, Any]:

@@ -10,8 +10,9 @@ from ..lots.decide import Decision
 from ..lots.fit import PriorFit
 from ..model.action import Action
 from ..model.life_test import LifeTest
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names
 from ..model.values import figure, percent, printable
+from ..risk.belief import belief_of
 from .blocks import Grid, Section
 from .plan_text import counted, timed
 from .reading import READING
@@ -67,8 +68,8 @@ def estimates_section(problem: Problem, decision: Decision) -> Section:
     """With no failure the likelihood has no maximum, so only the intervals are shown."""
     posterior = decision.posterior
     names = ["MTBF", "Total rate"]
-    if problem._cause_count > 1:
-        names += [f"Rate of {name}" for name in problem._cause_names]
+    if belief_of(problem).cause_count > 1:
+        names += [f"Rate of {name}" for name in cause_names(problem)]
     intervals = (posterior.mtbf_interval, posterior.total_rate_interval, *posterior.rate_intervals)
     ranges = [f"{figure(low, 4)} to {figure(high, 4)}" for low, high in intervals]
     credible = f"{percent(posterior.confidence)} credible interval"

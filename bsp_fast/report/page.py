@@ -11,10 +11,11 @@ from ..lots.decision_table import DecisionTable, decision_table
 from ..model import checks
 from ..model.errors import TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names
 from ..model.results import Evaluation, Optimum
 from ..model.space import SearchSpace
 from ..model.values import figure, printable
+from ..risk.belief import belief_of
 from . import lot_text, plan_text, plots
 from .blocks import Grid, Section
 from .figures import Drawing, figures
@@ -55,7 +56,7 @@ def page(
         ]
     when = [full_rule_section(problem, rule, table)] if plan.n else []
     if isinstance(result, Decision):
-        title, causes = "Lot decision", problem._cause_names
+        title, causes = "Lot decision", cause_names(problem)
         sections = [
             lot_text.decision_section(problem, result),
             lot_text.counts_section(result.test, causes),
@@ -93,7 +94,7 @@ def page(
 
 def _count_sheet(problem: Problem, plan: Plan) -> list[str | Grid]:
     """Blank cells for the lab to fill in."""
-    causes = problem._cause_names if problem._cause_count > 1 else ("Failures",)
+    causes = cause_names(problem) if belief_of(problem).cause_count > 1 else ("Failures",)
     header = ("Inspection", f"Time ({problem.time_unit})" if problem.time_unit else "Time", *causes, "Still working")
     rows = [(str(m), figure(time, 7), *[""] * (len(causes) + 1)) for m, time in enumerate(plan.times, 1)]
     return [Grid(header, rows)] if rows else []

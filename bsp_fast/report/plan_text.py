@@ -1,11 +1,11 @@
 """A priced plan as instructions to a lab."""
 
-from ..kernels.types import SEQUENTIAL
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names
 from ..model.results import Evaluation, Optimum
 from ..model.space import RiskLimits
 from ..model.values import figure, percent
+from ..risk.belief import belief_of
 from ..risk.limits import risks_of
 from .blocks import Grid, Section
 
@@ -32,10 +32,8 @@ def schedule_section(problem: Problem, result: Evaluation) -> Section:
         action = "Accept" if result.p_accept else "Reject"
         reason = " No test that was allowed would save more than it costs." * isinstance(result, Optimum)
         return Section("No test", [f"{action} the lot without a test.{reason}"])
-    causes = f" by cause ({', '.join(problem._cause_names)})" * (problem._cause_count > 1)
-    stop = (
-        "as soon as the rule accepts or rejects" if result.rule._statistic == SEQUENTIAL else "if every item has failed"
-    )
+    causes = f" by cause ({', '.join(cause_names(problem))})" * (belief_of(problem).cause_count > 1)
+    stop = "as soon as the rule accepts or rejects" if result.rule.stops_early else "if every item has failed"
     return Section(
         f"The test: {plan}" if plan.h else f"The test: n = {plan.n}, k = {plan.k}",
         [
@@ -59,7 +57,7 @@ def _when(problem: Problem, plan: Plan) -> str:
 
 def cost_section(problem: Problem, result: Evaluation) -> Section:
     error = "" if result.standard_error is None else f" ± {figure(result.standard_error, 2)} (standard error)"
-    untested = problem._untested_risk
+    untested = belief_of(problem).untested_risk
     rows: list[tuple[str, ...]] = [
         ("Items, less salvage", figure(result.item_cost)),
         ("Test time", figure(result.time_cost)),
@@ -83,7 +81,7 @@ def cost_section(problem: Problem, result: Evaluation) -> Section:
 
 
 def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
-    found = risks_of(problem, result.plan, result.rule, limits)
+    found = risks_of(belief_of(problem), result.plan, result.rule, limits)
     risks = (
         ("Producer's: a good lot is rejected", limits.good_mtbf, found.producer, limits.producer_risk),
         ("Consumer's: a bad lot is accepted", limits.bad_mtbf, found.consumer, limits.consumer_risk),

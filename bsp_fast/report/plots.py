@@ -10,18 +10,21 @@ from ..lots.decide import Decision
 from ..lots.decision_table import BY_CAUSE, DecisionTable, decision_table
 from ..lots.evidence import evidence_of_test
 from ..lots.posterior import quantiles, rate_weights
-from ..model import checks, lifetimes
+from ..model import checks
+from ..model.clock import Clock
 from ..model.errors import InputError, TooLargeError
 from ..model.imports import optional_module
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.results import Optimum
 from ..model.rules import Rule
 from ..model.values import printable
 from ..risk import oc
-from ..risk.evaluate import checked_inputs, evaluation, settled
+from ..risk.belief import belief_of
+from ..risk.evaluate import checked_inputs, settled
+from ..risk.evaluation import evaluation
 from ..risk.methods import chosen_method, pricer_for
-from ..risk.schedules import hazard_widths, is_even
+from ..risk.schedules import batch_of, hazard_widths, is_even, single_size
 from ..risk.threads import Threads
 from ..search.sweep_result import Sweep
 from . import canvas
@@ -96,14 +99,17 @@ def _risk_curve(
 ) -> Any:
     plan, rule = checked_inputs(problem, plan, rule)
     _require_test(plan)
-    method = chosen_method(problem, rule, "auto", is_even(hazard_widths(plan, problem.weibull_shape)))
+    method = chosen_method(belief_of(problem), rule, "auto", is_even(hazard_widths(plan, clock_of(problem))))
     with Threads(None) as threads:
-        pricer = pricer_for(problem, rule, method, threads, 0)
+        pricer = pricer_for(belief_of(problem), rule, method, threads, 0)
         if values is None:
-            work = float(pricer.work(plan.n, plan.k))
+            work = float(pricer.work(single_size(batch_of(plan, clock_of(problem)))))
             values = default(int(np.clip(_CURVE_WORK / work / 4, 4, 50)))
             values = [
-                x for x in values if pricer.work(plan_at(x).n, plan.k) <= min(max(4 * work, 1e9), pricer.most_work)
+                x
+                for x in values
+                if pricer.work(single_size(batch_of(plan_at(x), clock_of(problem))))
+                <= min(max(4 * work, 1e9), pricer.most_work)
             ]
         risks = [
             evaluation(pricer, plan_at(value)).risk for value in checks.items("the values to plot", values, 10_000)
@@ -111,7 +117,7 @@ def _risk_curve(
         risk, ax = evaluation(pricer, plan).risk, _axes(ax)
     ax.plot(values, risks, color=_BLUE, label="estimated" if method == "monte-carlo" else None)
     ax.plot(own, risk, "o", color="black", label="this plan")
-    untested = problem._untested_risk
+    untested = belief_of(problem).untested_risk
     if untested < 2 * max([risk, *risks]) - risk:
         ax.axhline(untested, color=_GREY, linestyle="--", label="no test")
     ax.legend()
@@ -163,8 +169,10 @@ def prior_and_posterior(problem: Problem, decision: Decision, *, ax: Any = None)
         ("posterior", evidence, {"color": _BLUE}),
     ):
         rates, weights = rate_weights(problem, seen)
-        edges = np.geomspace(*_likely_lives(problem, rates, weights, 0.001), 120 if problem.prior._separable else 25)
-        bounds = [lifetimes.rate_of(life, problem.weibull_shape) for life in edges]
+        edges = np.geomspace(
+            *_likely_lives(problem, rates, weights, 0.001), 120 if belief_of(problem).separates else 25
+        )
+        bounds = [clock_of(problem).rate_of(life) for life in edges]
         longer = np.interp(bounds, rates, np.cumsum(weights) - weights / 2)
         ax.plot(np.sqrt(edges[1:] * edges[:-1]), -np.diff(longer) / np.diff(np.log(edges)), label=name, **style)
     ax.set(xscale="log", ylim=(0, None))
@@ -218,7 +226,7 @@ def _apply(ax: Any, helper: Callable[..., None], *arguments: object) -> None:
 
 
 def _likely_lives(problem: Problem, rates: Any, weights: Any, tail: float) -> tuple[float, float]:
-    high, low = lifetimes.mtbf_of(quantiles(rates, weights, [tail, 1 - tail]), problem.weibull_shape)
+    high, low = Clock(problem.weibull_shape).mtbf_of(quantiles(rates, weights, [tail, 1 - tail]))
     if not 1e-90 < low < 1e90:
         raise TooLargeError("the prior's MTBFs are out of range for a plot")
     return low / 1.05, min(high * 1.05, low * 1e6)

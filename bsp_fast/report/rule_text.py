@@ -4,11 +4,10 @@ import contextlib
 import itertools
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
-from ..kernels.types import COUNT, SEQUENTIAL
 from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Runs, decision_table
 from ..model.errors import TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names
 from ..model.rules import CountRule, ReliabilityRule, Rule
 from ..model.values import figure
 from .blocks import Grid, Section
@@ -23,7 +22,7 @@ def rule_in_words(problem: Problem, rule: Rule) -> str:
     if isinstance(rule, ReliabilityRule):
         mission = f"{figure(rule.mission_time)} {problem.time_unit or 'time units'}"
         return f"Accept the lot only if the estimated chance of surviving {mission} is above {rule.threshold!r}."
-    if rule._statistic == SEQUENTIAL:
+    if rule.stops_early:
         return "After each inspection accept, reject or continue, whichever is expected to cost least."
     return (
         "Accept the lot if its expected loss, given the counts, is at most the cost of rejecting it, "
@@ -34,9 +33,9 @@ def rule_in_words(problem: Problem, rule: Rule) -> str:
 def short_rule_section(problem: Problem, plan: Plan, rule: Rule) -> Section:
     """For the terminal: with the table only if it is short."""
     blocks: list[str | Grid] = [rule_in_words(problem, rule)]
-    if rule._statistic == COUNT:
+    if not rule.statistic.uses_timing:
         return Section("When to accept", blocks)
-    if plan.n * (plan.k if rule._statistic == SEQUENTIAL else 1) <= 100:
+    if plan.n * (plan.k if rule.stops_early else 1) <= 100:
         with contextlib.suppress(TooLargeError):
             table = decision_table(problem, plan, rule)
             grids = table_grids(problem, table, by_cause=True)
@@ -99,7 +98,7 @@ def _span(low: int, high: int) -> str:
 def _by_causes(problem: Problem, entry: Entry) -> list[tuple[str, Runs]]:
     if len(set(entry.by_split)) == 1:
         return [("any", entry.by_split[0])]
-    names, cases = problem._cause_names, []
+    names, cases = cause_names(problem), []
     pairs = zip(entry.splits.tolist(), entry.by_split, strict=True)
     for (others, runs), group in itertools.groupby(pairs, lambda pair: (pair[0][:-2], pair[1])):
         counts = [split[-2] for split, _ in group]  # the last cause takes the rest

@@ -54,8 +54,8 @@ def _form(value: Any, wanted: set[str]) -> tuple[dict[str, Any], Callable[..., A
     if isinstance(value, GammaDirichlet) and value._mtbf and not wanted & {"shape", "rate"}:
         stated = dict(zip(MTBF_KEYS, value._mtbf, strict=True))
         return stated | {"cause_weights": value.cause_weights}, GammaDirichlet.from_mtbf
-    if isinstance(value, RateDirichlet) and value._lognormal and wanted & set(LOGNORMAL_KEYS):
-        stated = dict(zip(LOGNORMAL_KEYS, value._lognormal, strict=True))
+    if isinstance(value, RateDirichlet) and value.statement() and wanted & set(LOGNORMAL_KEYS):
+        stated = value.statement().keys
         return stated | {"cause_weights": value.cause_weights}, lognormal_prior
     if isinstance(value, Case):
         return value._asdict(), Case
