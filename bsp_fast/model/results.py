@@ -1,10 +1,11 @@
 """What pricing a plan, and searching for the best, return."""
 
+import math
 from dataclasses import dataclass, field
 
 from .plan import Plan
 from .rules import HasRule, Rule
-from .values import Result, figure
+from .values import Json, Result, figure, plain
 
 
 def risk_lines(producer_risk: float | None, consumer_risk: float | None) -> list[tuple[str, str]]:
@@ -85,6 +86,9 @@ class Optimum(Evaluation):
     ----------
     lower_bound : float
         No plan in the search space has a lower risk.
+    gap : float
+        (`risk` − `lower_bound`) / |`saving`|: the share of the saving that a better plan might still add. Where no
+        test is best it is 0 if that is proved, and otherwise infinite.
     proved_best : bool
         Whether every other plan in the space was priced or ruled out. If not, this is the best found.
     limits_reached : tuple of str
@@ -106,10 +110,20 @@ class Optimum(Evaluation):
     runners_up: tuple[Evaluation, ...]
     best_fixed: Evaluation | None
 
+    @property
+    def gap(self) -> float:
+        if self.saving == 0:
+            return 0.0 if self.proved_best else math.inf
+        return (self.risk - self.lower_bound) / abs(self.saving)
+
+    def to_dict(self) -> Json:
+        return super().to_dict() | {"gap": plain(self.gap)}
+
     def _lines(self) -> list[tuple[str, str]]:
         return [
             *super()._lines(),
             ("no_test_risk", figure(self.no_test_risk, 8)),
             ("lower_bound", figure(self.lower_bound, 8) + (" (proved best)" if self.proved_best else " (best found)")),
+            ("gap", figure(self.gap, 3)),
             ("limits_reached", ", ".join(self.limits_reached) or "none"),
         ]

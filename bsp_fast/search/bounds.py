@@ -1,163 +1,213 @@
-"""Floors on the risk of a whole box of plans: n, k and h each within a range.
+"""Floors on the risk of a whole box of plans.
 
 At one h, more items or inspections never make the test cheaper or the Bayes decision dearer. So a box costs at least
 G(h) = the test at its small corner + the decision at its large one. Between two values of h, G is the least of the
-costs of fixed policies, and each of those bends by at most M in x = β log h. So G lies above its chord less
-M (x − a)(b − x) / 2. docs/method.md derives M.
+costs of fixed policies, so it lies above its chord less the `Curvature`. A box of one n and k uses the rule's own
+policies: all those that it may follow somewhere in the box.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.running import price_table
-from ..kernels.types import BLIND, COUNT, CUT, FAILURES, POSTERIOR, SEQUENTIAL, SUMS
-from ..model.arrays import Floats
-from ..model.rules import Rule
-from ..risk.combinations import distinct_rows
+from ..model.arrays import Flags, Floats
+from ..model.problem import cost_of_test
+from ..model.rules import Rule, Statistic
+from ..risk.exact import Cuts, ExactPricer
 from ..risk.methods import exact_pricer
-from .domain import H, K, N
-from .floors import Floors, share_spread
-from .ledger import DECISION, MISS, RISK, Ledger
+from ..risk.prices import running_prices
+from .boxes import Boxes
+from .curvature import Curvature, lowest_under_chord
+from .domain import Points
+from .feasibility import bayes_rule_misses, tells_too_little
+from .floors import Floors
+from .ledger import Ledger
 
-LOW, HIGH = 0, 1  # boxes are indexed [box, LOW or HIGH, N or K or H]
-_TABLE_STEP = 0.25  # in log t^β
+RULED_OUT = 1e250  # the floor of a box with no plan that meets the risk limits; finite, so that it can be subtracted
 
 
 class _BlindRule(Rule):
     """The Bayes rule without the causes: a floor for every rule that ignores them."""
 
-    _statistic = BLIND
+    statistic = Statistic.BLIND_LOSS
+
+
+class Bounded(NamedTuple):
+    """Each box's floor, and how much of its looseness is due to each side."""
+
+    floor: Floats
+    by_n: Floats
+    by_k: Floats
+    by_h: Floats
 
 
 class BoxBounds:
     """Corners that would take more than `most_work` are not priced; their boxes keep the floor of `Floors`."""
 
     def __init__(self, ledger: Ledger, floors: Floors, most_work: float) -> None:
-        self.ledger, self.floors, self.domain, self.most_work = ledger, floors, ledger.domain, most_work
-        pricer = ledger.pricer
-        self.problem, statistic = pricer.problem, pricer.rule._statistic
-        self.sequential = statistic == SEQUENTIAL
-        best_rule = statistic in (POSTERIOR, SEQUENTIAL)
-        # Whether the rule's own risk bends by at most M: it is the least over policies that do not depend on h.
-        self.smooth = not pricer.limits and (best_rule or statistic == COUNT or pricer.cut is None)
-        self.ideal = ledger
-        if pricer.limits or not best_rule:
-            rule = pricer.rule if best_rule else _BlindRule()
-            ideal = exact_pricer(self.problem, rule, pricer.method == "lattice", pricer.threads)
+        self.ledger = ledger
+        self.floors = floors
+        self.domain = ledger.domain
+        self.most_work = most_work
+        self.pricer = pricer = ledger.pricer
+        self.rule = rule = pricer.rule
+        self._extra_work = 0.0
+        self.ideal = ledger  # prices the best rule that sees what this one sees, free of risk limits
+        if pricer.limits or rule.has_threshold:
+            best_rule = _BlindRule() if rule.has_threshold else rule
+            ideal = exact_pricer(pricer.belief, best_rule, pricer.method == "lattice", pricer.threads)
             self.ideal = Ledger(ideal.for_search(), self.domain, ledger.most_work, ledger.tick)
-        nodes, shape = floors.nodes, self.domain.shape
-        stakes = np.abs(self.problem._mean_loss(nodes) - self.problem.costs.reject)
-        stakes += best_rule * share_spread(self.problem, nodes.f1, nodes.f2)
-        self._stakes = 1.02 * floors.weights * np.array([stakes, np.ones_like(stakes)])  # 2% covers the kink of |·|
-        low, high = (shape * math.log(h) for h in self.domain.h_range)
-        self._log_times = np.arange(low - _TABLE_STEP, high + _TABLE_STEP, _TABLE_STEP)
-        hazard = np.exp(np.minimum(self._log_times[:, None] + np.log(nodes.rate), 5.0))
-        survive, fail = np.exp(-hazard), np.maximum(-np.expm1(-hazard), 1e-300)
-        late = np.where(hazard < 2, 1, np.minimum(survive * (hazard * hazard / fail + 1), 1))
-        # An item's Fisher information on x, weighted by the stakes and not: by the duration, and by the first interval.
-        self._by_duration = np.vstack([np.einsum("tn,wn->tw", fail, self._stakes), self._stakes.sum(axis=1)])
-        self._by_interval = np.einsum("tn,wn->tw", late, self._stakes)
+        self.curvature = Curvature(pricer.belief, self.domain, floors, rule.statistic.uses_causes, rule.stops_early)
+        # Whether the policies that the rule may follow change with h, so that its risk jumps.
+        self._jumps = pricer.limits is not None or (rule.statistic.is_per_time and pricer.cut is not None)
 
     @property
     def spent(self) -> float:
-        return self.ledger.spent + (self.ideal.spent if self.ideal is not self.ledger else 0.0)
+        ideal = 0.0 if self.ideal is self.ledger else self.ideal.spent
+        return self.ledger.spent + ideal + self._extra_work
 
-    def beyond_range(self, inside: float) -> float:
-        """A floor for the plans with h outside `h_range`, given one for those inside."""
-        domain, costs, (shortest, longest) = self.domain, self.problem.costs, self.domain.h_range
-        rates, stakes = self.floors.nodes.rate, self._stakes[0]
-        start = costs._of_test(domain.min_n, 0, 0, 1)
+    def beyond_range(self) -> float:
+        """A floor for the plans with h outside `h_range`, whose outcome is all but certain."""
+        domain = self.domain
+        shortest, longest = domain.h_range
+        rates = self.floors.nodes.rate
+        start = float(cost_of_test(self.pricer.costs, domain.min_n, inspections=1))
+
+        def deciding(surprise: Floats) -> float:
+            """A test can change the decision only by a surprise, which has this chance at each node."""
+            changed = float(self.curvature.stakes @ np.minimum(surprise, 1))
+            return max(self.pricer.belief.untested_risk - 2 * changed, self.floors.perfect)
+
         floor = math.inf
-        if not domain.h_step:  # a test so short changes the decision only if an item fails
-            exposure = domain.max_n * (shortest * domain.max_k**domain.power) ** domain.shape
-            untested = self.problem._untested_risk
-            floor = start + max(untested + float(stakes @ np.expm1(-rates * exposure)), self.floors.perfect)
-        if domain.max_duration > longest:  # and one so long differs from the longest searched only if one survives
-            doubt = 2 * float(stakes @ np.minimum(domain.max_n * np.exp(-rates * longest**domain.shape), 1))
-            alike = inside - doubt if self.smooth else 0.0
-            floor = min(floor, max(start + costs.time * longest + self.floors.perfect, alike))
+        if not domain.h_step:
+            last = domain.clock.on_test(shortest * domain.pattern[-1])
+            if not self._tells_too_little(domain.max_n, 0.0, last):
+                floor = start + deciding(domain.max_n * rates * last)
+        if domain.max_duration > longest:
+            first = domain.clock.on_test(longest)
+            if not self._tells_too_little(domain.max_n, first, math.inf):
+                waiting = self.pricer.costs.time * longest
+                floor = min(floor, start + waiting + deciding(domain.max_n * np.exp(-rates * first)))
         return floor
 
-    def roughly(self, boxes: Floats) -> Floats:
+    def _tells_too_little(self, n: Floats | int, first: Floats | float, last: Floats | float) -> Flags:
+        if self.pricer.demands is None:
+            return np.zeros(np.shape(n), bool)
+        return tells_too_little(self.pricer.demands, n, first, last)
+
+    def roughly(self, boxes: Boxes) -> Floats:
         """Floors that take no pricing: the items, the first interval, and deciding with perfect knowledge."""
-        costs, low = self.problem.costs, boxes[:, LOW]
-        return np.asarray(costs._of_test(low[:, N], 0, low[:, H], 1) + self.floors.perfect)
+        low, high = boxes
+        floor = cost_of_test(self.pricer.costs, low.n, duration=low.h * self.domain.pattern[1], inspections=1)
+        first = self.domain.clock.on_test(low.h * self.domain.pattern[1])
+        last = self.domain.clock.on_test(self.domain.duration(high))
+        return np.where(self._tells_too_little(high.n.astype(float), first, last), RULED_OUT, floor + self.floors.perfect)
 
-    def of(self, boxes: Floats, enough: float) -> tuple[Floats, Floats]:
-        """Each box's floor, and how much of its looseness is due to n, k and h. Floors above `enough` stay rough."""
-        low, high, costs = boxes[:, LOW], boxes[:, HIGH], self.problem.costs
+    def of(self, boxes: Boxes, enough: float) -> Bounded:
+        """A floor that is `enough` without pricing is left so."""
+        low, high = boxes
+        costs = self.pricer.costs
         tests, least_test = self._tests(boxes)
-        bounds = least_test + self.floors.perfect
-        bounds[bounds < enough] += self.floors.at(high[bounds < enough, N]) - self.floors.perfect
-        bend = self._curvature(boxes) * (self.domain.shape * np.log(high[:, H] / low[:, H])) ** 2 / 2
-        per_item = tests[:, LOW] / low[:, N]
-        slack = (high - low) * np.column_stack([per_item, tests[:, LOW] / low[:, K] / 2, np.zeros(len(boxes))])
-        slack[:, H] = tests.max(axis=1) - least_test
-        if self.sequential:
-            slack[:, N], slack[:, K] = np.where(high[:, N] > low[:, N], math.inf, 0), 0
+        floor = least_test + self.floors.perfect
+        is_open = floor < enough
+        floor[is_open] = least_test[is_open] + self.floors.at(high.n[is_open])
+        by_n = (high.n - low.n) * tests[0] / low.n
+        by_k = (high.k - low.k) * tests[0] / low.k / 2
+        by_h = tests.max(axis=0) - least_test
+        affordable = (floor < enough) & (self.ideal.work(high) <= self.most_work)
+        if self.rule.stops_early:  # more items may cost less to run, and more inspections never hurt
+            affordable &= high.n == low.n
+            by_n = np.where(high.n > low.n, math.inf, 0.0)
+            by_k = np.zeros(boxes.length)
 
-        affordable = (bounds < enough) & (self.ideal.work(high) <= self.most_work)
-        affordable &= high[:, N] == low[:, N] if self.sequential else True
-        slack[affordable, H] = bend[affordable] / 4
-        priced = affordable & (bend / 4 < 2 * (self.problem._untested_risk - self.floors.perfect) + tests[:, LOW])
-        single = priced & (low[:, :H] == high[:, :H]).all(axis=1)
-        corners = np.repeat(high[:, None], 2, axis=1)
-        corners[:, LOW, H] = low[:, H]
-        ends = np.zeros((len(boxes), 2))
-        by_ideal = priced & ~(single & self.smooth)
-        if by_ideal.any():
-            rows = self.ideal.rows(corners[by_ideal])
-            ends[by_ideal] = rows[..., RISK] if self.sequential else tests[by_ideal] + rows[..., DECISION]
-            if not self.sequential:
-                both = (rows[..., RISK] - ends[by_ideal]).mean(axis=1)
-                slack[by_ideal, N] = np.minimum((high - low)[by_ideal, N] * costs.item, slack[by_ideal, N])
-                slack[by_ideal, K] = np.maximum(both - slack[by_ideal, N], 0)
-        if single.any():
-            rows = self.ledger.rows(corners[single])
-            own = np.where(rows[..., MISS] > 0, math.inf, rows[..., RISK])
-            known = np.isfinite(rows[..., RISK]).all(axis=1) & (self.smooth | (low[single, H] == high[single, H]))
-            ends[np.flatnonzero(single)[known]] = np.minimum(own[known], 1e250)
-        return np.maximum(bounds, _lowest_under_chord(ends, bend)), slack
+        bend = self.curvature.bend(boxes)
+        by_h[affordable] = bend[affordable] / 4
+        stakes = self.pricer.belief.untested_risk - self.floors.perfect
+        priced = affordable & (bend / 4 < 2 * stakes + tests[0])  # in a wider box the chord tells nothing
+        ends = np.zeros((2, boxes.length))
+        by_corners = priced & ~boxes.one_size
+        if by_corners.any():
+            chosen = boxes.take(by_corners)
+            corners = self.ideal.of(chosen.ends(chosen.high))
+            ends[:, by_corners] = corners.risk.reshape(2, -1)
+            if not self.rule.stops_early:
+                ends[:, by_corners] = tests[:, by_corners] + corners.decision.reshape(2, -1)
+                both = (corners.risk.reshape(2, -1) - ends[:, by_corners]).mean(axis=0)
+                by_n[by_corners] = np.minimum((chosen.high.n - chosen.low.n) * costs.item, by_n[by_corners])
+                by_k[by_corners] = np.maximum(both - by_n[by_corners], 0)
+        by_rule = priced & boxes.one_size
+        if by_rule.any():
+            ends[:, by_rule] = self._own_ends(boxes.take(by_rule), bend[by_rule], enough)
+            if self._jumps and self._sees_jumps:  # a jump in the box loosens the floor, however little it bends
+                by_h[by_rule] = math.inf
+        return Bounded(np.maximum(floor, lowest_under_chord(ends[0], ends[1], bend)), by_n, by_k, by_h)
 
-    def _tests(self, boxes: Floats) -> tuple[Floats, Floats]:
+    @property
+    def _sees_jumps(self) -> bool:
+        return self.rule.has_threshold or (self.pricer.belief.terms.monotone and not self.rule.stops_early)
+
+    def _own_ends(self, boxes: Boxes, bend: Floats, enough: float) -> Floats:
+        """At both ends of boxes of one size, the least cost of the policies that the rule may follow within them."""
+        ends = np.zeros((2, boxes.length))
+        undecided = self.ledger.work(boxes.high) <= self.ledger.most_work
+        if self._jumps or not undecided.all():
+            ends = self.ideal.of(boxes.ends(boxes.low)).risk.reshape(2, -1)
+            undecided &= lowest_under_chord(ends[0], ends[1], bend) < enough
+        by_plans = undecided & boxes.one_interval if self._jumps else undecided
+        if by_plans.any():
+            chosen = boxes.take(by_plans)
+            own = self.ledger.of(chosen.ends(chosen.low))
+            ends[:, by_plans] = np.where(own.miss > 0, RULED_OUT, own.risk).reshape(2, -1)
+        by_policies = undecided & ~by_plans
+        if by_policies.any() and self._sees_jumps:
+            chosen = boxes.take(by_policies)
+            if self.rule.has_threshold and isinstance(self.pricer, ExactPricer):
+                ends[:, by_policies] = self._ends_between_cuts(self.pricer, chosen)
+            elif self.pricer.demands:
+                misses = bayes_rule_misses(self.ledger, self.pricer.demands, chosen)
+                ends[:, np.flatnonzero(by_policies)[misses]] = RULED_OUT
+        return ends
+
+    def _ends_between_cuts(self, pricer: ExactPricer, boxes: Boxes) -> Floats:
+        """A policy is a cut in the statistic times its unit, h^β for a rate; a longer h makes it accept less often.
+
+        So the policies in a box are those from the lowest that the shortest h allows to the highest that the longest
+        does. The ends themselves are priced too, since the best plan may be at one.
+        """
+        points = boxes.ends(boxes.low)
+        self.ledger.places(points)
+        units = np.ones((2, boxes.length))
+        if self.rule.statistic.is_per_time:
+            units = self.domain.clock.on_test(points.h).reshape(2, -1)
+        plans = self.domain.batch(points)
+        allowed = pricer.allowed_cuts(plans, pricer.threads)
+        if pricer.cut is not None:
+            allowed = Cuts(np.maximum(allowed.low, pricer.cut), np.minimum(allowed.high, pricer.cut))
+        lowest = allowed.low[: boxes.length] * units[0]
+        highest = allowed.high[boxes.length :] * units[1]
+        cuts = Cuts((lowest / units).ravel(), (np.maximum(highest, lowest) / units).ravel())
+        risks = pricer.price_between(plans, cuts, pricer.threads).risk(pricer.costs, points.n)
+        self._extra_work += float(self.ledger.work(points).sum())
+        return np.where(lowest > highest * (1 + 1e-9), RULED_OUT, risks.reshape(2, -1))
+
+    def _tests(self, boxes: Boxes) -> tuple[Floats, Floats]:
         """The small corner's test cost at the two ends of h, and a floor between them.
 
         As h grows, failures rise, and inspections and duration/h fall. A sequential test may stop at the first.
         """
-        corners = np.repeat(boxes[:, None, LOW], 2, axis=1)
-        corners[:, HIGH, H] = boxes[:, HIGH, H]
-        if self.sequential:
-            corners[..., K] = 1
-        flat = corners.reshape(-1, 3)
-        first, same = distinct_rows(flat)
-        plans = self.domain.batch(flat[first])
-        table = price_table(self.ledger.pricer.nodes_for(plans), plans, np.ones((len(plans.n), SUMS)))
-        failures, duration, inspections = table[same, FAILURES:CUT].T.reshape(3, -1, 2)
-        cost, n = self.problem.costs._of_test, corners[:, LOW, N]
-        shrunk = duration[:, HIGH] * boxes[:, LOW, H] / boxes[:, HIGH, H]
-        shrunk = np.maximum(shrunk, boxes[:, LOW, H])
-        return cost(n[:, None], failures, duration, inspections), cost(
-            n, failures[:, LOW], shrunk, inspections[:, HIGH]
+        low = boxes.low
+        corner = Points(low.n, np.ones_like(low.k), low.h) if self.rule.stops_early else low
+        plans = self.domain.batch(boxes.ends(corner))
+        prices = running_prices(self.pricer.nodes_for(plans), plans)
+        shortest = slice(boxes.length)
+        longest = slice(boxes.length, None)
+        duration = np.maximum(prices.duration[longest] * low.h / boxes.high.h, low.h * self.domain.pattern[1])
+        least = cost_of_test(
+            self.pricer.costs,
+            low.n,
+            failures=prices.failures[shortest],
+            duration=duration,
+            inspections=prices.inspections[longest],
         )
-
-    def _curvature(self, boxes: Floats) -> Floats:
-        """M: the stakes of the decision, and the range of the test's cost, each times the information on x."""
-        low, high, costs, shape = boxes[:, LOW], boxes[:, HIGH], self.problem.costs, self.domain.shape
-        duration = np.searchsorted(self._log_times, shape * np.log(self.domain.duration(high)))
-        interval = np.searchsorted(self._log_times, shape * np.log(low[:, H]), side="right") - 1
-        at_stake, information = np.minimum(self._by_duration[duration], self._by_interval[interval]).T
-        n, k = low[:, N], (high if self.sequential else low)[:, K]
-        information = n * information
-        running = (n * costs.salvage + k * costs.inspection) * information
-        clock = (
-            costs.time * high[:, H] * k**self.domain.power * (shape**-2 + np.sqrt(information) / shape + information)
-        )
-        return np.asarray(high[:, N] * at_stake + running + clock)
-
-
-def _lowest_under_chord(ends: Floats, bend: Floats) -> Floats:
-    """The least of (1 − t) ends[0] + t ends[1] − bend t (1 − t), for t from 0 to 1."""
-    lower = ends.min(axis=1)
-    dip = np.maximum(bend - (ends.max(axis=1) - lower), 0)
-    return np.asarray(lower - dip / 4 * (dip / np.maximum(bend, 1e-300)))
+        return prices.of_test(self.pricer.costs, plans.n).reshape(2, -1), least

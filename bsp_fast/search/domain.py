@@ -1,31 +1,67 @@
-"""The evenly spaced plans of a search space, as points (n, k, h): the m-th inspection is at h × m^power."""
+"""The plans of a search space, as points (n, k, h): the m-th inspection is at h times the m-th entry of a pattern."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.types import SEQUENTIAL, Plans
-from ..model.arrays import Flags, Floats
-from ..model.errors import InputError
+from ..kernels.types import Plans
+from ..model.arrays import Flags, Floats, Ints, Numbers
+from ..model.clock import Clock
+from ..model.errors import Fault, InputError, Instead, UnmetLimitsError
 from ..model.imports import scipy
 from ..model.plan import SAME_TIME, Plan
-from ..model.problem import Problem
 from ..model.rules import Rule
-from ..model.space import RiskLimits, SearchSpace
-from ..risk.schedules import widths_of
+from ..model.space import SearchSpace
+from ..risk.belief import Belief
+from ..risk.demands import Demands
+from ..risk.schedules import Size, widths_of
 
-N, K, H = range(3)
-DEFAULT_MAX_N, DEFAULT_MAX_K, DEFAULT_SEQUENTIAL_MAX_K = 10_000, 100, 20
-_SHORTEST, _LONGEST = 1e-14, 1e9  # intervals searched, in lifetimes of a lot on the verge of rejection
+DEFAULT_MAX_N = 10_000
+DEFAULT_MAX_K = 100
+DEFAULT_SEQUENTIAL_MAX_K = 20
+DIGITS = 6  # of a continuous h, so that the plan that is printed is the plan that was priced
+# The intervals searched, in lifetimes of a lot on the verge of rejection. Others tell next to nothing about the rate.
+_SHORTEST = 1e-14
+_LONGEST = 1e9
+
+
+class Points(NamedTuple):
+    """An entry a plan."""
+
+    n: Ints
+    k: Ints
+    h: Floats
+
+    def take(self, which: Ints | Flags | slice) -> "Points":
+        return Points(self.n[which], self.k[which], self.h[which])
+
+    @property
+    def length(self) -> int:
+        return len(self.n)
+
+    @classmethod
+    def joined(cls, *parts: "Points") -> "Points":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def of_plans(cls, plans: list[Plan]) -> "Points":
+        tests = [plan for plan in plans if plan.n]
+        return cls(
+            n=np.array([plan.n for plan in tests], np.int64),
+            k=np.array([plan.k for plan in tests], np.int64),
+            h=np.array([plan.times[0] for plan in tests], float),
+        )
 
 
 @dataclass(frozen=True)
 class Domain:
     """A `SearchSpace` with its defaults filled in, less the plan of no test.
 
-    `power` is 1 for even spacing on the clock, and 1/β for even spacing in t^β. `life` is the typical life of a lot
-    on the verge of rejection: every step of the search is relative to it, so the time unit plays no part.
+    The pattern is m^power: 1 for even spacing on the clock, and 1/β for even spacing in t^β. `life` is how long a lot
+    on the verge of rejection lasts on test. Every step of the search is relative to it, so the unit plays no part.
     """
 
     min_n: int
@@ -33,94 +69,120 @@ class Domain:
     max_k: int
     max_duration: float
     h_step: float | None
-    shape: float
+    clock: Clock
     power: float
     life: float
 
     @classmethod
-    def of(cls, problem: Problem, rule: Rule, space: SearchSpace, method: str) -> "Domain":
-        shape = problem.weibull_shape
-        power = 1 / shape if method == "lattice" else 1.0
+    def of(cls, belief: Belief, rule: Rule, space: SearchSpace, method: str) -> "Domain":
+        clock = belief.clock
+        power = 1 / clock.shape if method == "lattice" else 1.0
         if power != 1 and space.h_step:
             raise InputError(
-                f"h_step cannot be kept by inspections evenly spaced in t^{shape:g}, which the lattice and "
-                "SequentialRule need; drop h_step, or use BayesRule with method='auto'"
+                Fault("h_step"),
+                f" cannot be kept by inspections evenly spaced in t^{clock.shape:g}, which the lattice needs; "
+                "drop h_step, or use ",
+                Instead("rule", "BayesRule"),
+                " with ",
+                Instead("method", "auto"),
             )
         max_n = max(DEFAULT_MAX_N, space.min_n) if space.max_n is None else space.max_n
-        max_k = space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule._statistic == SEQUENTIAL else DEFAULT_MAX_K)
-        duration = space.max_duration or math.inf
-        min_n = max(space.min_n, _fewest_items(space.risk_limits, shape, max_n) if space.risk_limits else 1)
-        return cls(min_n, max_n, max_k, duration, space.h_step, shape, power, _life(problem))
+        fewest = _fewest_items(Demands.of(space.risk_limits, clock), max_n) if space.risk_limits else 1
+        return cls(
+            min_n=max(space.min_n, fewest),
+            max_n=max_n,
+            max_k=space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule.stops_early else DEFAULT_MAX_K),
+            max_duration=space.max_duration or math.inf,
+            h_step=space.h_step,
+            clock=clock,
+            power=power,
+            life=_life(belief),
+        )
 
-    @property
-    def most_k(self) -> int:
-        """`max_k`, or fewer if that many steps do not fit in the duration."""
-        fitting = self.max_duration * (1 + SAME_TIME) / self.h_step if self.h_step else math.inf
-        return int(min(self.max_k, fitting))
+    @cached_property
+    def pattern(self) -> Floats:
+        """The time of the m-th inspection when h is 1, from m = 0."""
+        return np.arange(self.max_k + 1.0) ** self.power
 
-    @property
+    @cached_property
     def h_range(self) -> tuple[float, float]:
-        """The first intervals that are searched. Shorter and longer ones tell next to nothing about the rate."""
-        low, high = (min(max(self.life * end ** (1 / self.shape), 1e-95), 1e95) for end in (_SHORTEST, _LONGEST))
-        return self.h_step or min(low, self.max_duration / self.max_k**self.power), max(high, self.h_step or 0.0)
+        shortest, longest = np.clip(self.life * np.array([_SHORTEST, _LONGEST]) ** (1 / self.clock.shape), 1e-95, 1e95)
+        if self.h_step:
+            return self.h_step, max(longest, self.h_step)
+        return min(shortest, self.max_duration / self.pattern[-1]), longest
 
-    def duration(self, points: Floats) -> Floats:
-        return np.asarray(points[..., H] * points[..., K] ** self.power)
+    @cached_property
+    def most_k(self) -> int:
+        """`max_k`, or fewer if that many do not fit in the duration."""
+        return int(self.fitting_k(self.h_range[0]))
 
-    def longest_h(self, k: Floats) -> Floats:
-        h = np.minimum(self.max_duration / k**self.power, self.h_range[1])
+    def fitting_k(self, h: Numbers) -> Ints:
+        return np.asarray(self.pattern.searchsorted(self.max_duration / h * (1 + 10 * SAME_TIME), side="right") - 1)
+
+    def longest_h(self, k: Ints | int) -> Floats:
+        h = np.minimum(self.max_duration / self.pattern[k], self.h_range[1])
         return np.floor(h * (1 + SAME_TIME) / self.h_step) * self.h_step if self.h_step else h
 
+    def duration(self, points: Points) -> Floats:
+        return points.h * self.pattern[points.k]
+
+    def size(self, points: Points) -> Size:
+        return Size(points.n, points.k, self.clock.on_test(self.duration(points)))
+
     def on_step(self, h: Floats) -> Floats:
-        return np.round(h / self.h_step) * self.h_step if self.h_step else h
+        """The nearest multiple of `h_step`, or number of DIGITS digits."""
+        unit = self.h_step or 10.0 ** (np.floor(np.log10(h)) + 1 - DIGITS)
+        return np.rint(h / unit) * unit
 
-    def snap(self, points: Floats) -> Floats:
-        """The nearest points of the domain."""
-        snapped = np.empty_like(points)
-        snapped[..., N] = np.round(points[..., N]).clip(self.min_n, self.max_n)
-        snapped[..., K] = k = np.round(points[..., K]).clip(1, self.most_k)
-        snapped[..., H] = self.on_step(points[..., H]).clip(self.h_range[0], self.longest_h(k))
-        return snapped
+    def nearest(self, n: Numbers, k: Numbers, duration: Numbers) -> Points:
+        """The points of the domain that are nearest these, which are broadcast together."""
+        n, k, duration = (values.ravel() for values in np.broadcast_arrays(n, k, duration))
+        items = np.rint(n).clip(self.min_n, self.max_n).astype(np.int64)
+        inspections = np.rint(k).clip(1, self.most_k).astype(np.int64)
+        h = self.on_step(duration / self.pattern[inspections])
+        return Points(items, inspections, h.clip(self.h_range[0], self.longest_h(inspections)))
 
-    def holds(self, points: Floats) -> Flags:
-        n, k, h = points[..., N], points[..., K], points[..., H]
-        sizes = (self.min_n <= n) & (n <= self.max_n) & (k <= self.max_k) & (h >= (self.h_step or 0.0))
-        return np.asarray(sizes & (self.duration(points) <= self.max_duration * (1 + 2 * SAME_TIME)))
+    def holds(self, points: Points) -> Flags:
+        n, k, h = points
+        duration = h * self.pattern[np.minimum(k, self.max_k)]
+        sizes = (self.min_n <= n) & (n <= self.max_n) & (k <= self.max_k)
+        return np.asarray(sizes & (h >= (self.h_step or 0.0)) & (duration <= self.max_duration * (1 + 2 * SAME_TIME)))
 
-    def batch(self, points: Floats) -> Plans:
-        n, k, h = points[:, N].astype(np.int64), points[:, K].astype(np.int64), points[:, H:]
-        times = np.arange(1.0, k.max() + 1) ** self.power
-        clock = h * widths_of(times)
-        return Plans(n, k, clock, clock if self.shape == 1 else h**self.shape * widths_of(times**self.shape))
+    def batch(self, points: Points) -> Plans:
+        times = self.pattern[1 : points.k.max() + 1]
+        hazard = self.clock.on_test(points.h)[:, None] * widths_of(times**self.clock.shape)
+        return Plans(points.n, points.k, points.h[:, None] * widths_of(times), hazard)
 
-    def plan(self, point: Floats) -> Plan:
-        n, k, h = int(point[N]), int(point[K]), float(point[H])
-        return self.plan_at(n, h * np.arange(1, k + 1) ** self.power)
+    def plans(self, points: Points) -> list[Plan]:
+        return [self.plan_at(int(n), h * self.pattern[1 : k + 1]) for n, k, h in zip(*points, strict=True)]
 
     def plan_at(self, n: int, times: Floats) -> Plan:
         """Fifteen digits turn 3 × 0.3 into the 0.9 that was meant."""
         return Plan(n, tuple(min(float(f"{time:.15g}"), self.max_duration) for time in times))
 
 
-def _fewest_items(limits: RiskLimits, shape: float, max_n: int) -> int:
+def _fewest_items(demands: Demands, max_n: int) -> int:
     """No test of fewer items meets the limits: the most powerful one watches them all fail, and adds their lives."""
+    special = scipy("special")
     n = np.arange(1, max_n + 1)
-    rejected = scipy("special").gammainc(
-        n, scipy("special").gammainccinv(n, limits.consumer_risk) * (limits.bad_mtbf / limits.good_mtbf) ** shape
+    for part in np.split(n, [100, 1000]):  # the answer is usually small, and these functions are slow
+        cut = special.gammainccinv(part, demands.consumer_risk) / demands.bad_rate
+        enough = part[special.gammainc(part, cut * demands.good_rate) <= demands.producer_risk * (1 + 1e-9)]
+        if len(enough):
+            return int(enough[0])
+    raise UnmetLimitsError(
+        "no plan meets both ",
+        Fault("risk_limits"),
+        f" with at most {max_n:,} items, however long it runs; raise max_n, or allow larger risks or MTBFs further "
+        "apart",
     )
-    enough = n[rejected <= limits.producer_risk * (1 + 1e-9)]
-    if not len(enough):
-        raise InputError(
-            f"no plan meets both risk_limits with at most {max_n:,} items, however long it runs; "
-            "raise max_n, or allow larger risks or MTBFs further apart"
-        )
-    return int(enough[0])
 
 
-def _life(problem: Problem) -> float:
-    """On the clock: 1/ν at the rate where accepting costs as much as rejecting, or else at the prior's mean rate."""
-    nodes = problem._nodes(0, 0.0, 12.0)
-    dear = problem._mean_loss(nodes) > problem.costs.reject
+def _life(belief: Belief) -> float:
+    """1/ν on the test's clock, at the rate where accepting costs as much as rejecting, or else at the mean rate."""
+    nodes = belief.nodes(0, 0.0, depth=12.0)
+    dear = belief.mean_loss(nodes) > belief.costs.reject
     crossings = np.flatnonzero(dear[1:] & ~dear[:-1])
     rate = np.median(nodes.rate[crossings + 1]) if len(crossings) else np.exp(nodes.log_weight) @ nodes.rate
-    return math.exp(min(max(-math.log(rate) / problem.weibull_shape, -200), 200))
+    with np.errstate(over="ignore"):
+        return float(belief.clock.time_on_test(1 / rate).clip(1e-87, 1e87))

@@ -5,119 +5,144 @@ No test of n items tells more than their exact lifetimes and causes would, and n
 
 import heapq
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.problem import Problem, share_factors
+from ..model.arrays import Floats, Ints
+from ..model.problem import cost_of_test
+from ..risk.belief import Belief, share_factors
 from ..risk.combinations import count_within, log_share_means, log_ways, splits_of
 
+# Past these sizes a floor would take longer than the search, and the floor of perfect knowledge is near enough.
 _MOST_SPLITS = 2500
 _MOST_ITEMS = 2400
+_MOST_NODES = 20_000
+_WIDEST_PRIOR = 1e9  # the ratio of its highest likely rate to its lowest
 _POINTS = 300  # of the rule for the total lifetime
-_RUNG = 2**0.125  # floors are computed for n on a geometric ladder
+_RUNG = 2**0.125  # floors are computed for n on a geometric ladder, and for each n up to the next figure
+_EVERY_N = 8
+_NARROW_RANGE = 1.3  # a range of n is not halved further
+
+
+class _Splits(NamedTuple):
+    failures: int
+    chances: Floats
+    g1: Floats
+    g2: Floats
 
 
 class Floors:
-    """With `blind`, the floors of rules that ignore the causes."""
+    """With `by_cause` false, the floors of rules that ignore the causes."""
 
-    def __init__(self, problem: Problem, blind: bool, untested: float) -> None:
-        self._problem, self._blind = problem, blind or problem._cause_count == 1 or not problem.prior._separable
+    def __init__(self, belief: Belief, by_cause: bool) -> None:
+        self._belief = belief
+        self._by_cause = by_cause and belief.cause_count > 1 and belief.separates
         self._by_n: dict[int, float] = {}
         # The more items the stakes could pay for, the nearer the best plan comes to these floors.
-        items = untested / max(problem.costs.item, 1e-300)
+        items = belief.untested_risk / max(belief.costs.item, 1e-300)
         detail = int(min(max(items, 400), 20_000))
-        self.nodes = problem._nodes(detail, 0.0, problem._depth)
+        self.nodes = belief.nodes(detail, 0.0, belief.depth)
         self.weights = np.exp(self.nodes.log_weight)
         likely = self.weights > 1e-13
+        splits = min(detail // 8, _MOST_SPLITS)
         self.perfect = self._expected_least(
-            self.weights[likely], self.nodes.f1[likely], self.nodes.f2[likely], None, min(detail // 8, _MOST_SPLITS)
+            self.weights[likely], self.nodes.f1[likely], self.nodes.f2[likely], failures=None, most_splits=splits
         )
 
-    def at(self, n: Floats) -> Floats:
+    def at(self, n: Ints) -> Floats:
         """The floor for tests of up to each n items."""
-        rungs = np.round(_RUNG ** np.ceil(np.log(n) / math.log(_RUNG) - 1e-9))
-        rungs = np.where(n <= 8, n, np.maximum(rungs, n)).astype(int).tolist()
+        ladder = np.rint(_RUNG ** np.ceil(np.log(n) / math.log(_RUNG) - 1e-9))
+        rungs = np.where(n <= _EVERY_N, n, np.maximum(ladder, n)).astype(int).tolist()
         for rung in set(rungs) - self._by_n.keys():
-            self._by_n[rung] = max(self._after_lifetimes(rung), self.perfect) if rung <= _MOST_ITEMS else self.perfect
+            self._by_n[rung] = max(self._after_lifetimes(rung), self.perfect)
         return np.array([self._by_n[rung] for rung in rungs])
 
     def of_risk(self, min_n: int, max_n: int, best: float) -> float:
         """A floor on the whole risk: the items, one inspection, and the decision. The lowest range of n is halved."""
-        costs = self._problem.costs
+        costs = self._belief.costs
 
         def entry(low: int, high: int) -> tuple[float, int, int]:
-            return costs._of_test(low, 0, 0, 1) + self.at(np.array([high]))[0], low, high
+            return float(cost_of_test(costs, low, inspections=1) + self.at(np.array([high]))[0]), low, high
 
-        room = best - self.perfect - costs.inspection
-        if max_n * (costs.item - costs.salvage) > room:  # more items alone would cost more than the `best` risk
-            max_n = max(int(room / max(costs.item - costs.salvage, 1e-300)) if room > 0 else 0, min_n)
+        room = max(best - self.perfect - costs.inspection, 0.0)
+        per_item = costs.item - costs.salvage
+        if max_n * per_item > room:  # more items alone would cost more than the `best` risk
+            max_n = max(int(room / per_item), min_n)
         ranges = [entry(min_n, max_n)]
-        while ranges[0][2] > ranges[0][1] * 1.3:
-            _, low, high = heapq.heappop(ranges)
+        while True:
+            floor, low, high = heapq.heappop(ranges)
+            if high <= low * _NARROW_RANGE:
+                return min(floor, best)
             middle = int(math.sqrt(low * high))
             heapq.heappush(ranges, entry(low, middle))
             heapq.heappush(ranges, entry(middle + 1, high))
-        return min(float(ranges[0][0]), best)
 
     def _after_lifetimes(self, n: int) -> float:
         """The Bayes rule's cost given n whole lifetimes, whose sum S is Gamma(n, ν); 0 if it cannot be resolved."""
-        low, high = self.nodes.rate[np.searchsorted(np.cumsum(self.weights), [1e-9, 1 - 1e-9])]
-        if high > 1e9 * low:
+        slowest, fastest = self.nodes.rate[np.searchsorted(np.cumsum(self.weights), [1e-9, 1 - 1e-9])]
+        if n > _MOST_ITEMS or fastest > _WIDEST_PRIOR * slowest or not self._belief.separates:
             return 0.0
-        nodes = self._problem._nodes(n, 1e3 * n / low, 25.0)
-        if len(nodes.rate) > 20_000:
+        nodes = self._belief.nodes(n, 1e3 * n / slowest, depth=25.0)
+        if len(nodes.rate) > _MOST_NODES:
             return 0.0
-        spread = math.sqrt(40 / n)
-        log_s, step = np.linspace(
-            math.log(n / high) - spread - 20 / n, math.log(n / low) + math.log1p(spread + 20 / n), _POINTS, retstep=True
-        )
+        tail = math.sqrt(40 / n) + 20 / n  # S is within this of its mean, relatively, but for e^-20
+        shortest = math.log(n / fastest) - tail
+        longest = math.log(n / slowest) + math.log1p(tail)
+        log_sum, step = np.linspace(shortest, longest, _POINTS, retstep=True)
         by_node = nodes.log_weight + n * np.log(nodes.rate) - math.lgamma(n)
-        joint = np.exp(np.maximum(by_node + n * log_s[:, None] - np.outer(np.exp(log_s), nodes.rate), -300))
-        mass, t1, t2 = joint.sum(axis=1), np.einsum("ij,j", joint, nodes.f1), np.einsum("ij,j", joint, nodes.f2)
-        weights, error = mass * step, abs(mass.sum() * step - 1)
+        joint = np.exp(np.maximum(by_node + n * log_sum[:, None] - np.outer(np.exp(log_sum), nodes.rate), -300))
+        mass = joint.sum(axis=1)
+        error = abs(mass.sum() * step - 1)
         if error > 1e-7:
             return 0.0
-        least = self._expected_least(weights, t1 / mass, t2 / mass, n, _MOST_SPLITS)
-        return least - 10 * error * self._problem.costs.reject
+        f1 = np.einsum("ij,j", joint, nodes.f1) / mass
+        f2 = np.einsum("ij,j", joint, nodes.f2) / mass
+        least = self._expected_least(mass * step, f1, f2, failures=n, most_splits=_MOST_SPLITS)
+        return float(least - 10 * error * self._belief.costs.reject)
 
-    def _expected_least(self, weights: Floats, f1: Floats, f2: Floats, failures: int | None, most: int) -> float:
+    def _expected_least(self, weights: Floats, f1: Floats, f2: Floats, failures: int | None, most_splits: int) -> float:
         """E[min(reject, loss)] for a rule of (f1, f2), knowing the causes of `failures` failures, or the shares.
 
         Where too many splits would be needed, fewer stand in, and Scarf's bound allows for what is still unknown.
         The kink of min() is allowed for by spreading each node's loss as far as its neighbour's.
         """
-        terms, margin = self._problem._terms, self._problem._terms.reject - self._problem._terms.constant
+        terms = self._belief.terms
+        margin = terms.reject - terms.constant
         steps = np.zeros((2, len(f1)))
-        if self._problem.prior._separable:
+        if self._belief.separates:
             steps[:, 1:] = np.abs(np.diff([f1, f2]))
 
-        def least(g1: Any, g2: Any, doubt: Any, at: Any) -> Any:
+        def least(g1: Floats | float, g2: Floats | float, doubt: Floats | float, at: Ints) -> Floats:
             excess = g1 * f1[at] + g2 * f2[at] - margin
             kink = np.maximum(np.abs(g1) * steps[0, at] + np.abs(g2) * steps[1, at] - np.abs(excess), 0)
             return np.maximum((excess - np.sqrt(excess * excess + doubt * doubt) - kink) / 2 + terms.reject, 0)
 
-        by_node, spread = least(terms.mean1, terms.mean2, 0.0, slice(None)), share_spread(self._problem, f1, f2)
-        if not self._blind:
-            mixed = np.abs(terms.mean1 * f1 + terms.mean2 * f2 - margin) < 2 * spread  # where the shares can matter
-            drawn, chances, g1, g2 = self._splits(most if failures is None else failures, most)
-            # Poincaré's inequality for the Dirichlet law bounds the loss's standard deviation.
-            doubt = share_spread(self._problem, f1, f2, 2)[mixed] / math.sqrt(terms.weights.sum() + drawn)
-            by_split = least(g1[:, None], g2[:, None], doubt * (drawn != failures), mixed)
-            by_node[mixed] = np.einsum("i,ij", chances, by_split)
+        by_node = least(terms.mean1, terms.mean2, 0.0, np.arange(len(f1)))
+        if self._by_cause:
+            blind_excess = terms.mean1 * f1 + terms.mean2 * f2 - margin
+            mixed = np.flatnonzero(np.abs(blind_excess) < 2 * share_spread(self._belief, f1, f2))
+            splits = self._splits(most_splits if failures is None else failures, most_splits)
+            doubt: Floats | float = 0.0
+            if splits.failures != failures:
+                # Poincaré's inequality for the Dirichlet law bounds the loss's standard deviation.
+                gradient = share_spread(self._belief, f1, 2 * f2)[mixed]
+                doubt = gradient / math.sqrt(terms.weights.sum() + splits.failures)
+            by_split = least(splits.g1[:, None], splits.g2[:, None], doubt, mixed)
+            by_node[mixed] = np.einsum("i,ij", splits.chances, by_split)
         return float(by_node @ weights) * (1 - 1e-10)
 
-    def _splits(self, failures: int, most: int) -> tuple[int, Floats, Floats, Floats]:
-        """As many of the failures as have at most `most` splits, and each split's chance and posterior factors."""
-        terms, causes = self._problem._terms, self._problem._cause_count
-        drawn = int((count_within(np.arange(min(failures, most) + 1), causes - 1) <= most + 0.5).sum()) - 1
+    def _splits(self, failures: int, most: int) -> _Splits:
+        """Of as many of the failures as have at most `most` splits."""
+        terms = self._belief.terms
+        causes = self._belief.cause_count
+        counts = count_within(np.arange(min(failures, most) + 1), causes - 1)
+        drawn = int(np.searchsorted(counts, most + 0.5)) - 1
         splits = splits_of(drawn, causes)
         chances = np.exp(log_ways(splits, drawn) + log_share_means(terms.weights, splits))
-        return drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits)
+        return _Splits(drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits))
 
 
-def share_spread(problem: Problem, f1: Floats, f2: Floats, degree: int = 1) -> Floats:
-    """Half the range of the loss over the cause shares; with `degree` 2, of its gradient."""
-    terms = problem._terms
-    return np.asarray((f1 * np.ptp(terms.linear) + degree * f2 * np.ptp(terms.quadratic)) / 2)
+def share_spread(belief: Belief, f1: Floats, f2: Floats) -> Floats:
+    """Half the range of the loss over the cause shares."""
+    return np.asarray((f1 * np.ptp(belief.terms.linear) + f2 * np.ptp(belief.terms.quadratic)) / 2)

@@ -1,85 +1,126 @@
 """The search over unequal inspection times: differential evolution at each (n, k), walking to cheaper neighbours."""
 
 import itertools
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.types import EXCESS
 from ..model.arrays import Floats
 from ..model.plan import Plan
 from ..risk.pricer import Pricer
-from ..risk.schedules import batch_of_times, widths_of
-from .domain import Domain
+from ..risk.schedules import Size, batch_of_times, widths_of
+from .domain import DIGITS, Domain
 
-_WORK = 4e10
+_WORK = 4e10  # in all: under a minute
 _WORK_A_SIZE = 4e9
-_MOST_SIZES = 30
+_MOST_SIZES = 30  # the walk between sizes ends well before this, unless the risk is flat
 _GENERATIONS = 40
+_FEWEST_GENERATIONS = 5  # with fewer, evolution finds no more than the pattern search that follows it
+_SCATTER = 0.35  # of the first generation, in the log of each interval's hazard time
+_FIRST_STEP = 0.2  # of the pattern search, in the same terms
+_LAST_STEP = 1e-5  # below which rounding to six digits undoes a move
+_SHORTEST_SHARE = 1e-3  # of the mean interval; a shorter one is an inspection wasted
+
+
+class _Found(NamedTuple):
+    score: float
+    times: Floats
 
 
 class FreeSearch:
-    """`found` holds the score and times of the best plan at each (n, k). The draws are seeded, so it is repeatable."""
+    """`barrier` is the penalty for missing the risk limits. The draws are seeded, so a search is repeatable."""
 
     def __init__(self, pricer: Pricer, domain: Domain, barrier: float, tick: Callable[[], None]) -> None:
-        self.pricer, self.domain, self.barrier, self.tick = pricer, domain, barrier, tick
-        self.found: dict[tuple[int, int], tuple[float, Floats]] = {}
+        self._pricer = pricer
+        self._domain = domain
+        self._barrier = barrier
+        self._tick = tick
+        self._rng = np.random.default_rng(0)
+        self._spent = 0.0
         self.cut_short = False  # whether a size next to the best was left untried for lack of work
-        self._rng, self._spent = np.random.default_rng(0), 0.0
 
     def run(self, starts: list[Plan]) -> list[Plan]:
         """The best plan found at each size, cheapest first; any that miss the risk limits come last."""
-        waiting = [(plan.n, np.array(plan.times)) for plan in starts]
+        domain = self._domain
+        found: dict[tuple[int, int], _Found] = {}
         visited: set[tuple[int, int]] = set()
+        waiting = [(plan.n, np.array(plan.times)) for plan in starts]
+        ranked: list[tuple[int, int]] = []
         while waiting:
             for n, times in waiting:
                 size = n, len(times)
                 if size in visited:
                     continue
                 visited.add(size)
-                if self.pricer.work(*size) > self.pricer.most_search_work or self._spent > _WORK:
+                if self._work(n, times) > self._pricer.most_search_work or self._spent > _WORK:
                     self.cut_short = True
-                elif len(self.found) < _MOST_SIZES:
-                    self.found[size] = self._best_times(n, times)
-            ranked = sorted(self.found.items(), key=lambda entry: entry[1][0])
+                elif len(found) < _MOST_SIZES:
+                    found[size] = self._best_times(n, times)
+            ranked = sorted(found, key=lambda size: found[size].score)
             waiting = [
-                (n + more, _resampled(times, k + later))
-                for (n, k), (_, times) in ranked[:2]
+                (n + more, _resampled(found[n, k].times, k + later))
+                for n, k in ranked[:2]
                 for more, later in itertools.product((0, -1, 1), repeat=2)
-                if self.domain.min_n <= n + more <= self.domain.max_n and 1 <= k + later <= self.domain.most_k
+                if domain.min_n <= n + more <= domain.max_n and 1 <= k + later <= domain.most_k
                 if (n + more, k + later) not in visited
             ]
-        return [self.domain.plan_at(n, times) for (n, _), (_, times) in ranked]
+        return [domain.plan_at(n, found[n, k].times) for n, k in ranked]
+
+    def _work(self, n: int, times: Floats) -> float:
+        return float(self._pricer.work(Size(n, len(times), float(self._domain.clock.on_test(times[-1])))))
 
     def _times(self, log_widths: Floats) -> Floats:
         """The nearest times that the domain allows, with six digits. Each row rises strictly."""
-        domain, k = self.domain, log_widths.shape[1]
-        widths = np.exp(log_widths / domain.shape).clip(*domain.h_range)
-        times = np.cumsum(np.maximum(widths, 1e-3 * widths.sum(axis=1, keepdims=True) / k), axis=1)
+        domain = self._domain
+        k = log_widths.shape[1]
+        widths = np.exp(log_widths / domain.clock.shape).clip(*domain.h_range)
+        times = np.cumsum(np.maximum(widths, _SHORTEST_SHARE * widths.mean(axis=1, keepdims=True)), axis=1)
         times *= np.minimum(domain.max_duration / times[:, -1:], 1)
         if domain.h_step:
-            before, last = np.arange(k), np.round(domain.longest_h(np.array(1.0)) / domain.h_step)
-            spare = np.maximum.accumulate(np.round(times / domain.h_step) - before, axis=1).clip(1, last - k + 1)
+            before = np.arange(k)
+            steps = np.round(domain.longest_h(1) / domain.h_step)
+            spare = np.maximum.accumulate(np.round(times / domain.h_step) - before, axis=1).clip(1, steps - k + 1)
             return np.asarray((spare + before) * domain.h_step)
-        unit = 10.0 ** (np.floor(np.log10(times)) - 5 - k // 50)
+        unit = 10.0 ** (np.floor(np.log10(times)) + 1 - DIGITS - k // 50)
         return np.asarray(np.minimum(np.round(times / unit) * unit, domain.max_duration))
 
     def _scores(self, n: int, log_widths: Floats) -> Floats:
-        table = self.pricer.price(batch_of_times(n, self._times(log_widths), self.domain.shape))
-        self._spent += float(self.pricer.work(n, log_widths.shape[1])) * len(table)
-        self.tick()
-        return (
-            self.pricer.cost_of_test(n, table) + self.pricer.cost_of_decision(table) + self.barrier * table[:, EXCESS]
-        )
+        times = self._times(log_widths)
+        prices = self._pricer.price(batch_of_times(n, times, self._domain.clock))
+        self._spent += self._work(n, times[0]) * len(times)
+        self._tick()
+        risks = prices.risk(self._pricer.costs, n)
+        return risks if prices.miss is None else risks + self._barrier * prices.miss
 
-    def _best_times(self, n: int, times: Floats) -> tuple[float, Floats]:
-        k, rng, end = len(times), self._rng, self._spent + _WORK_A_SIZE
-        start, size = self.domain.shape * np.log(widths_of(times)), min(8 + 8 * k, 64)
-        generations = int(min(_GENERATIONS, _WORK_A_SIZE / 2 / (size * self.pricer.work(n, k))))
-        if generations <= 4 or not self.pricer.exact:  # an approximate risk has no fine minima worth telling apart
-            generations = 0
-        crowd = start + 0.35 * rng.standard_normal((size, k)) if generations else start[None].copy()
+    def _best_times(self, n: int, times: Floats) -> _Found:
+        end = self._spent + _WORK_A_SIZE
+        best, score = self._evolved(n, times)
+        k = len(times)
+        moves = np.vstack([np.eye(k), np.eye(k)[1:] - np.eye(k)[:-1], np.ones(k)])  # a width, a time, the scale
+        step = _FIRST_STEP
+        for _ in range(200):
+            if step < _LAST_STEP or self._spent > end:
+                break
+            trials = best + step * np.vstack([moves, -moves])
+            scores = self._scores(n, trials)
+            if scores.min() < score * (1 - 1e-12):
+                best = trials[np.argmin(scores)]
+                score = float(scores.min())
+            else:
+                step /= 3
+        return _Found(score, self._times(best[None])[0])
+
+    def _evolved(self, n: int, times: Floats) -> tuple[Floats, float]:
+        """The best log widths, and their score, from "current to p-best" differential evolution (as in JADE)."""
+        rng = self._rng
+        k = len(times)
+        start = self._domain.clock.shape * np.log(widths_of(times))
+        size = min(8 + 8 * k, 64)
+        generations = int(min(_GENERATIONS, _WORK_A_SIZE / 2 / (size * self._work(n, times))))
+        if generations < _FEWEST_GENERATIONS or not self._pricer.exact:  # an estimate has no fine minima to tell apart
+            return start, float(self._scores(n, start[None])[0])
+        crowd = start + _SCATTER * rng.standard_normal((size, k))
         crowd[0] = start
         scores = self._scores(n, crowd)
         for _ in range(generations):
@@ -87,19 +128,10 @@ class FreeSearch:
             pull = leaders - crowd + crowd[rng.permutation(size)] - crowd[rng.permutation(size)]
             trials = crowd + rng.uniform(0.4, 0.9, (size, 1)) * pull
             tried = self._scores(n, trials)
-            crowd[tried < scores], scores = trials[tried < scores], np.minimum(scores, tried)
-        best, score, step = crowd[np.argmin(scores)], float(scores.min()), 0.2
-        moves = np.vstack([np.eye(k), np.eye(k)[1:] - np.eye(k)[:-1], np.ones(k)])  # a width, a time, the scale
-        for _ in range(200):
-            if step < 1e-5 or self._spent > end:
-                break
-            trials = best + step * np.vstack([moves, -moves])
-            tried = self._scores(n, trials)
-            if tried.min() < score * (1 - 1e-12):
-                best, score = trials[np.argmin(tried)], float(tried.min())
-            else:
-                step /= 3
-        return score if math.isfinite(score) else math.inf, self._times(best[None])[0]
+            better = tried < scores
+            crowd[better] = trials[better]
+            scores[better] = tried[better]
+        return crowd[np.argmin(scores)], float(scores.min())
 
 
 def _resampled(times: Floats, k: int) -> Floats:

@@ -1,77 +1,123 @@
 """The prices met during one search, so that no plan is priced twice."""
 
-import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.types import EXCESS, FAILURES
-from ..model.arrays import Floats
+from ..model.arrays import Flags, Floats, Ints
 from ..risk.pricer import Pricer
-from .domain import Domain, H, K, N
+from .domain import Domain, Points
 
-RISK, DECISION, MISS, FAILED = range(4)  # columns; MISS is by how much the risk limits are missed
 SAME_RISK = 1e-12  # risks this close, relative to their size, differ by rounding alone
-_UNPRICED = (math.inf, math.inf, math.inf, 0.0)
+
+
+class Entries(NamedTuple):
+    """An entry a plan. One that was too large to price has an infinite risk."""
+
+    n: Ints
+    k: Ints
+    h: Floats
+    risk: Floats
+    decision: Floats  # the part of the risk that is not the test's cost
+    failures: Floats
+    miss: Floats  # by how much the risk limits are missed
+    producer_risk: Floats
+    consumer_risk: Floats
+    allowed: Flags  # whether it is in the domain
+
+    @property
+    def points(self) -> Points:
+        return Points(self.n, self.k, self.h)
+
+    def take(self, which: Ints | Flags | slice) -> "Entries":
+        return Entries._make(column[which] for column in self)
 
 
 class Ledger:
-    """Prices points in batches. Those that would take more than `most_work` get an infinite risk."""
+    """Prices points in batches, unless they would take more than `most_work`. `tick` is called after each batch."""
 
     def __init__(self, pricer: Pricer, domain: Domain, most_work: float, tick: Callable[[], None]) -> None:
-        self.pricer, self.domain, self.most_work, self.tick = pricer, domain, most_work, tick
-        self.spent = 0.0
+        self.pricer = pricer
+        self.domain = domain
+        self.most_work = most_work
+        self.tick = tick
+        self.spent = 0.0  # work
         self.best_risk = math.inf  # among the points that are in the domain and meet the risk limits
-        self._rows: dict[tuple[float, ...], list[float]] = {}
-        self._inside: list[Floats] = []
+        self._places: dict[tuple[int, int, float], int] = {}
+        self._store = _blank(1024)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._places)
 
-    def work(self, points: Floats) -> Floats:
-        return np.asarray(self.pricer.work(points[..., N], points[..., K]))
+    @property
+    def entries(self) -> Entries:
+        return self._store.take(slice(len(self)))
 
-    def rows(self, points: Floats) -> Floats:
-        keys = list(map(tuple, points.reshape(-1, 3).tolist()))
-        new = [key for key in dict.fromkeys(keys) if key not in self._rows]
-        if new:
-            self._rows.update(zip(new, self._price(np.array(new)).tolist(), strict=True))
+    def work(self, points: Points) -> Floats:
+        return np.asarray(self.pricer.work(self.domain.size(points)), float)
+
+    def of(self, points: Points) -> Entries:
+        places = self.places(points)
+        return self._store.take(places)
+
+    def places(self, points: Points) -> Ints:
+        """Where the points are among the `entries`. New ones are priced."""
+        known = len(self)
+        places = self._places
+        keys = zip(points.n.tolist(), points.k.tolist(), points.h.tolist(), strict=True)
+        found = np.array([places.setdefault(key, len(places)) for key in keys], np.int64)
+        if len(self) > known:
+            if len(self) > len(self._store.n):
+                self._store = Entries._make(map(np.concatenate, zip(self._store, _blank(len(self)), strict=True)))
+            self._store.n[found], self._store.k[found], self._store.h[found] = points
+            self._price(self._store.take(slice(known, len(self))))
             self.tick()
-        values = itertools.chain.from_iterable(map(self._rows.__getitem__, keys))
-        return np.fromiter(values, float, 4 * len(keys)).reshape(*points.shape[:-1], 4)
+        return found
 
-    def _price(self, points: Floats) -> Floats:
-        work, rows = self.work(points), np.full((len(points), 4), _UNPRICED)
-        priced = work <= self.most_work
-        if priced.any():
-            table = self.pricer.price(self.domain.batch(points[priced]))
-            decision = self.pricer.cost_of_decision(table)
-            risk = self.pricer.cost_of_test(points[priced, N], table) + decision
-            rows[priced] = np.column_stack([risk, decision, table[:, EXCESS], table[:, FAILURES]])
-            self.spent += float(work[priced].sum())
-        inside = priced & self.domain.holds(points)
-        self._inside.append(np.hstack([points, rows])[inside])
-        self.best_risk = min(self.best_risk, rows[inside & (rows[:, MISS] == 0), RISK].min(initial=math.inf))
-        return rows
+    def _price(self, new: Entries) -> None:
+        """Fill in entries that have only their points."""
+        work = self.work(new.points)
+        priced = np.flatnonzero(work <= self.most_work)
+        if not len(priced):
+            return
+        points = new.points.take(priced)
+        prices = self.pricer.price(self.domain.batch(points))
+        decision = prices.of_decision(self.pricer.costs)
+        new.risk[priced] = prices.of_test(self.pricer.costs, points.n) + decision
+        new.decision[priced] = decision
+        new.failures[priced] = prices.failures
+        new.allowed[priced] = self.domain.holds(points)
+        if prices.miss is not None:
+            new.miss[priced] = prices.miss
+        if prices.producer_risk is not None:
+            new.producer_risk[priced] = prices.producer_risk
+            new.consumer_risk[priced] = prices.consumer_risk
+        self.spent += float(work[priced].sum())
+        self.best_risk = min(self.best_risk, new.risk[new.allowed & (new.miss == 0)].min(initial=math.inf))
 
-    def scores(self, points: Floats, penalty: float) -> Floats:
-        """The risk, plus `penalty` for each unit by which the risk limits are missed."""
-        rows = self.rows(points)
-        return np.asarray(rows[..., RISK] + penalty * rows[..., MISS])
+    def ranking(self) -> Ints:
+        """The best entry of each (n, k) that is allowed and meets the limits, cheapest first. Ties go to less test."""
+        entries = self.entries
+        places = np.flatnonzero(entries.allowed & (entries.miss == 0))
+        found = entries.take(places)
+        risks = np.maximum(found.risk, self.best_risk * (1 + SAME_RISK))
+        order = np.lexsort((found.h, found.k, found.n, risks))
+        sizes = found.n[order] * (self.domain.max_k + 1) + found.k[order]
+        return places[order[np.sort(np.unique(sizes, return_index=True)[1])]]
 
-    def priced(self) -> tuple[Floats, Floats]:
-        """Every priced point of the domain, and its row."""
-        self._inside = [np.concatenate([np.empty((0, 7)), *self._inside])]
-        return self._inside[0][:, :3], self._inside[0][:, 3:]
 
-    def minima(self, penalty: float) -> tuple[Floats, Floats]:
-        """Points that score no worse than their priced neighbours in h, best first, and the gaps to those in log h."""
-        points, rows = self.priced()
-        order = np.lexsort(points.T[::-1])
-        points, scores = points[order], (rows[:, RISK] + penalty * rows[:, MISS])[order]
-        alike = (points[1:, :H] == points[:-1, :H]).all(axis=1)
-        rises, gaps = np.where(alike, np.diff(scores), 0), np.where(alike, np.diff(np.log(points[:, H])), math.inf)
-        lowest = np.flatnonzero((np.append(rises, 0) >= 0) & (np.append(0, rises) <= 0))
-        lowest = lowest[np.argsort(scores[lowest], kind="stable")]
-        return points[lowest], np.maximum(np.append(gaps, math.inf), np.append(math.inf, gaps))[lowest]
+def _blank(count: int) -> Entries:
+    return Entries(
+        n=np.zeros(count, np.int64),
+        k=np.zeros(count, np.int64),
+        h=np.zeros(count),
+        risk=np.full(count, math.inf),
+        decision=np.full(count, math.inf),
+        failures=np.zeros(count),
+        miss=np.zeros(count),
+        producer_risk=np.zeros(count),
+        consumer_risk=np.zeros(count),
+        allowed=np.zeros(count, bool),
+    )

@@ -2,82 +2,119 @@
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.plan import Plan
 from ..model.results import Evaluation
 from ..model.space import SearchSpace
-from ..risk.evaluate import evaluation
-from .domain import DEFAULT_MAX_K, DEFAULT_MAX_N, DEFAULT_SEQUENTIAL_MAX_K, H
-from .ledger import RISK, Ledger
-from .local import LocalSearch
+from ..risk.evaluation import evaluation
+from .domain import DEFAULT_MAX_K, DEFAULT_MAX_N, DEFAULT_SEQUENTIAL_MAX_K, Domain
+from .finder import Finder
+from .ledger import Ledger
 
 QUICK_WORK = 5e6  # the dearest plan that a look past a limit prices
 _DEAR_LOOK = 3e7  # a plan this dear that is at a limit is taken to be held by it
 _BETTER = 1 - 1e-9
+_AT_THE_END = 1 - 1e-5  # of `max_duration`, allowing for h's six digits
 
 
-def limits_reached(search: LocalSearch, space: SearchSpace, best: Evaluation) -> tuple[str, ...]:
+class _Limit(NamedTuple):
+    name: str
+    at_it: bool  # whether the best plan is
+    surely: bool  # whether it counts without a look past it
+    lifted: Domain | None  # the domain without it, if that is any wider
+
+
+def limits_reached(finder: Finder, space: SearchSpace, best: Evaluation) -> tuple[str, ...]:
     """A limit counts if a quick search without it finds a cheaper plan beyond it.
 
     Where that search cannot tell, being at the limit counts. Where items or inspections are free, no cost rules out
     more of them, so their limit always counts.
     """
-    domain, ledger, plan, costs = search.domain, search.ledger, best.plan, search.ledger.pricer.problem.costs
-    limits = {  # whether the plan is at it, whether it surely counts, and its value when lifted
-        "min_n": (
-            plan.n == space.min_n > 1,
-            space.min_n > 0 and search.untested < best.risk and not space.risk_limits,
-            1,
-        ),
-        "max_n": (plan.n == domain.max_n, plan.n >= DEFAULT_MAX_N and plan.n == domain.max_n, DEFAULT_MAX_N),
-        "max_k": (plan.k == domain.max_k, plan.k == domain.max_k and plan.k >= DEFAULT_SEQUENTIAL_MAX_K, DEFAULT_MAX_K),
-        "max_duration": (plan.n > 0 and plan.times[-1] >= domain.max_duration * (1 - 1e-5), False, math.inf),
-        "h_step": (False, False, None),
-    }
-    costless = {"max_n": costs.item == costs.salvage, "max_k": not costs.inspection and not domain.h_step}
-    cannot_tell = space.spacing == "free" or not ledger.pricer.exact or ledger.work(search.best()) > _DEAR_LOOK
-    reached = [
-        name
-        for name, (at_it, counts, lifted) in limits.items()
-        if counts
-        or (plan.n and costless.get(name))
-        or (at_it and cannot_tell)
-        or (getattr(space, name) and _cheaper_beyond(search, name, lifted, best, at_it))
-    ]
+    ledger = finder.ledger
+    cannot_tell = space.spacing == "free" or not ledger.pricer.exact or ledger.work(finder.best()).item() > _DEAR_LOOK
+    reached = []
+    for limit in _limits(finder, space, best):
+        stated = getattr(space, limit.name)
+        if limit.surely or (limit.at_it and cannot_tell) or (stated and _cheaper_beyond(finder, limit, best)):
+            reached.append(limit.name)
     if space.risk_limits:
-        free = evaluation(ledger.pricer.with_rule(ledger.pricer.rule), plan).risk
-        if min(free, search.untested, ledger.priced()[1][:, RISK].min()) < best.risk * _BETTER:
+        unlimited = evaluation(ledger.pricer.with_rule(ledger.pricer.rule), best.plan).risk
+        cheapest = ledger.entries.risk[ledger.entries.allowed].min()
+        if min(unlimited, finder.untested, cheapest) < best.risk * _BETTER:
             reached.append("risk_limits")
-    if _near_work_limit(ledger, plan):
+    if best.plan.n and _near_work_limit(finder, best):
         reached.append("work")
     return tuple(reached)
 
 
-def _cheaper_beyond(search: LocalSearch, name: str, value: float | None, best: Evaluation, closely: bool) -> bool:
-    ledger, domain, plan = search.ledger, search.domain, best.plan
-    if name in ("max_n", "max_k") and getattr(domain, name) >= value:
+def _limits(finder: Finder, space: SearchSpace, best: Evaluation) -> list[_Limit]:
+    domain = finder.domain
+    plan = best.plan
+    costs = finder.ledger.pricer.costs
+    tested = plan.n > 0
+    free_items = tested and costs.item == costs.salvage
+    free_inspections = tested and not costs.inspection and not domain.h_step
+    on_first_step = not tested or plan.times[0] < 1.5 * (domain.h_step or 0.0)
+    return [
+        _Limit(
+            name="min_n",
+            at_it=plan.n == space.min_n > 1,
+            surely=space.min_n > 0 and finder.untested < best.risk and not space.risk_limits,
+            lifted=dataclasses.replace(domain, min_n=1),
+        ),
+        _Limit(
+            name="max_n",
+            at_it=plan.n == domain.max_n,
+            surely=free_items or plan.n == domain.max_n >= DEFAULT_MAX_N,
+            lifted=dataclasses.replace(domain, max_n=DEFAULT_MAX_N) if domain.max_n < DEFAULT_MAX_N else None,
+        ),
+        _Limit(
+            name="max_k",
+            at_it=plan.k == domain.max_k,
+            surely=free_inspections or plan.k == domain.max_k >= DEFAULT_SEQUENTIAL_MAX_K,
+            lifted=dataclasses.replace(domain, max_k=DEFAULT_MAX_K) if domain.max_k < DEFAULT_MAX_K else None,
+        ),
+        _Limit(
+            name="max_duration",
+            at_it=tested and plan.times[-1] >= domain.max_duration * _AT_THE_END,
+            surely=False,
+            lifted=dataclasses.replace(domain, max_duration=math.inf),
+        ),
+        _Limit(
+            name="h_step",
+            at_it=False,
+            surely=False,
+            lifted=dataclasses.replace(domain, h_step=None) if on_first_step else None,
+        ),
+    ]
+
+
+def _cheaper_beyond(finder: Finder, limit: _Limit, best: Evaluation) -> bool:
+    if limit.lifted is None:
         return False
-    if name == "h_step" and plan.n and plan.times[0] > 1.5 * (domain.h_step or 0.0):
-        return False
-    start = search.best()[None]
-    most_work = min(max(QUICK_WORK, 2 * float(ledger.work(start[0]))), ledger.most_work)
-    wider = Ledger(ledger.pricer, dataclasses.replace(domain, **{name: value}), most_work, ledger.tick)  # type: ignore[arg-type]
-    relaxed = LocalSearch(wider, search.untested, search.floor)
-    relaxed.approach(start)
+    ledger = finder.ledger
+    start = finder.best()
+    most_work = min(max(QUICK_WORK, 2 * ledger.work(start).item()), ledger.most_work)
+    wider = Finder(Ledger(ledger.pricer, limit.lifted, most_work, ledger.tick), finder.untested, finder.floor)
 
     def found() -> bool:
-        beyond = not domain.holds(relaxed.best()) and (name != "h_step" or relaxed.best()[H] < domain.h_step)
-        return bool(beyond and wider.best_risk < best.risk * _BETTER)
+        return not finder.domain.holds(wider.best()).item() and wider.ledger.best_risk < best.risk * _BETTER
 
-    if closely and not found():
-        relaxed.flood()
-        relaxed.finalists()
+    wider.ledger.places(start)
+    if best.plan.n == 0:
+        wider.bound()
+    wider.approach()
+    if limit.at_it and not found():
+        wider.grid()
     return found()
 
 
-def _near_work_limit(ledger: Ledger, plan: Plan) -> bool:
-    domain = ledger.domain
-    larger = [[min(plan.n * 1.02 + 1, domain.max_n), plan.k], [plan.n, min(plan.k + 1, domain.most_k)]]
-    return plan.n > 0 and bool((ledger.work(np.floor(np.array(larger))) > ledger.most_work).any())
+def _near_work_limit(finder: Finder, best: Evaluation) -> bool:
+    """Whether a plan with 2% more items, or one more inspection, was too large to price."""
+    plan = best.plan
+    larger = finder.domain.nearest(
+        np.array([math.floor(plan.n * 1.02) + 1, plan.n]), np.array([plan.k, plan.k + 1]), plan.times[-1]
+    )
+    return bool((finder.ledger.work(larger) > finder.ledger.most_work).any())

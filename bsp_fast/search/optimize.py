@@ -2,15 +2,15 @@
 
 import dataclasses
 import math
-from typing import Any
 
-from ..kernels.types import POSTERIOR, SEQUENTIAL
 from ..model import checks
+from ..model.arrays import Seed
 from ..model.errors import UnmetLimitsError
 from ..model.problem import Problem
 from ..model.results import Optimum
 from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
+from ..risk.belief import belief_of
 from ..risk.evaluate import issue
 from ..risk.methods import chosen_method, pricer_for
 from ..risk.threads import Threads
@@ -27,8 +27,9 @@ def optimize(
     method: str = "auto",
     workers: int | None = None,
     progress: Progress | bool | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     draws: int | None = None,
+    gap: float | None = None,
 ) -> Optimum:
     """The life test, or no test, of least expected cost.
 
@@ -47,9 +48,11 @@ def optimize(
         True shows progress on standard error. A function is called with (done, total).
     rng, draws : optional
         For Monte Carlo, as in `evaluate`. Every plan is priced on the same draws.
+    gap : float, optional
+        Go on until `Optimum.gap` is this small, such as 1e-4; or for a few minutes, and then warn.
     """
     with reporter(progress, "Searching") as report, Threads(workers) as threads:
-        result = optimum(problem, rule, space, method, threads, Stages(report), rng, draws)
+        result = optimum(problem, rule, space, method, threads, Stages(report), rng, draws, gap)
         report(100, 100)
     issue(result.warnings)
     return result
@@ -68,27 +71,30 @@ def optimum(
     method: str,
     threads: Threads,
     stages: Stages,
-    rng: Any = None,
+    rng: Seed = None,
     draws: int | None = None,
+    gap: float | None = None,
 ) -> Optimum:
     """`optimize`, with warnings left in the result."""
     rule, space = checked_search(problem, rule, space)
+    gap = None if gap is None else checks.positive("gap", gap)
+    belief = belief_of(problem)
 
     def search(under: Rule) -> Optimum:
         if space.spacing == "free":
-            chosen_method(problem, under, method, even=False)
-        even = problem.weibull_shape == 1 or method == "lattice" or under._statistic == SEQUENTIAL
-        chosen = chosen_method(problem, under, method, even)
-        pricer = pricer_for(problem, under, chosen, threads, rng, draws, space.risk_limits)
-        return Procedure(pricer, space, method, stages).run()
+            chosen_method(belief, under, method, even=False)
+        even = belief.clock.is_linear or method == "lattice" or under.stops_early
+        chosen = chosen_method(belief, under, method, even)
+        pricer = pricer_for(belief, under, chosen, threads, rng, draws, space.risk_limits)
+        return Procedure(pricer, space, method, stages, gap if under == rule else None).run()
 
     limits = space.risk_limits
-    if limits is None or rule._statistic not in (POSTERIOR, SEQUENTIAL):
+    if limits is None or rule.has_threshold:
         return search(rule)
     try:
         best = search(rule)
     except UnmetLimitsError as error:
         rival = better_rival(search, limits, math.inf)
-        raise UnmetLimitsError(f"{error}. But {rival}" if rival else str(error)) from None
+        raise UnmetLimitsError(*error.parts, f". But {rival}" if rival else "") from None
     rival = better_rival(search, limits, best.risk) if "risk_limits" in best.limits_reached else None
     return dataclasses.replace(best, warnings=(*best.warnings, rival)) if rival else best

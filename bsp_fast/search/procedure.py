@@ -1,48 +1,53 @@
-"""One search from start to end: its stages in order, and the result that they add up to."""
+"""One search from start to end, and the result that it adds up to."""
 
 import dataclasses
 import math
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from ..kernels.types import POSTERIOR, SEQUENTIAL
-from ..model.arrays import Floats
-from ..model.errors import InputError, TooLargeError, UnmetLimitsError
+from ..model.errors import Fault, InputError, Instead, TooLargeError, UnmetLimitsError, Wording
 from ..model.plan import Plan
 from ..model.results import Evaluation, Optimum
 from ..model.rules import BayesRule
 from ..model.space import SearchSpace
 from ..model.values import figure
-from ..risk.evaluate import evaluation
+from ..risk.evaluation import evaluation
 from ..risk.limits import risks_of
 from ..risk.methods import exact_pricer
 from ..risk.pricer import Pricer
 from ..risk.schedules import hazard_widths, is_even
 from .branch import PROOF_MARGIN, lowest_risk
-from .domain import Domain, K
+from .domain import Domain, Points
+from .finder import Finder
 from .floors import Floors
 from .free import FreeSearch
-from .ledger import DECISION, RISK, SAME_RISK, Ledger
+from .ledger import SAME_RISK, Ledger
 from .limits import QUICK_WORK, limits_reached
-from .local import LocalSearch, distinct_sizes
 from .progress import Stages
 
 Priced = TypeVar("Priced", bound=Evaluation)
 _RUNNERS_UP = 5
-_NO_POINTS = np.empty((0, 3))
+# The work that branch and bound may take: to prove a plan on a grid best, to prove no test best, and for a `gap`.
+_GRID_PROOF_WORK = 4e9
+_NO_TEST_PROOF_WORK = 3e8
+_GAP_WORK = 3e11
+_PROOF_SHARE = 0.05  # of the search's own work, if that is more
 
 
 class Procedure:
     """`method` is as the user gave it; `pricer` is what that came to for evenly spaced plans."""
 
-    def __init__(self, pricer: Pricer, space: SearchSpace, method: str, stages: Stages) -> None:
-        self.pricer, self.problem, self.space, self.stages = pricer, pricer.problem, space, stages
-        self.domain = Domain.of(self.problem, pricer.rule, space, pricer.method)
-        self.exact, self.method = pricer.exact, method
-        self.sequential = pricer.rule._statistic == SEQUENTIAL
-        self.by_spacing = self.exact and method == "auto"  # each plan gets the exact method that suits it
+    def __init__(self, pricer: Pricer, space: SearchSpace, method: str, stages: Stages, gap: float | None) -> None:
+        self.pricer = pricer
+        self.belief = pricer.belief
+        self.rule = pricer.rule
+        self.space = space
+        self.method = method
+        self.stages = stages
+        self.gap = gap
+        self.domain = Domain.of(self.belief, self.rule, space, pricer.method)
         self.no_test = evaluation(pricer, Plan(0))
         self.may_skip = space.min_n == 0 and not space.risk_limits
 
@@ -50,118 +55,136 @@ class Procedure:
         if self.domain.max_n == 0:
             return self._result(self._ranked([]), math.inf, ("max_n",), None)
         unlimited = self._without_risk_limits() if self.space.risk_limits else None
-        if unlimited and (allowed := self._if_within_limits(unlimited)):
-            fixed = unlimited.best_fixed and self._if_within_limits(unlimited.best_fixed)
-            if fixed or not unlimited.best_fixed:
-                rivals = tuple(filter(None, map(self._if_within_limits, unlimited.runners_up)))
-                return dataclasses.replace(allowed, runners_up=rivals, best_fixed=fixed)
-        blind = self.pricer.rule._statistic not in (POSTERIOR, SEQUENTIAL)
-        floors = Floors(self.problem, blind, self.no_test.risk)
-        search = self._local_search(self.pricer, floors, self.pricer.most_search_work)
-        fixed = self._best_fixed(floors) if self.sequential else None
-        self.stages.begin(50 if fixed else 25)
-        search.approach(
-            np.array([[fixed.plan.n, fixed.plan.k, *fixed.plan.times[:1]]]) if fixed and fixed.plan.n else _NO_POINTS
-        )
-        self.stages.begin(70)
-        search.flood()
-        self.stages.begin(80)
-        bound = max(self._bound(search.ledger, floors), unlimited.lower_bound if unlimited else 0.0)
-        self.stages.begin(85)
-        plans = self._finalists(search)
-        cut_short = False
+        if unlimited and self.gap is None and (answer := self._if_all_within_limits(unlimited)):
+            return answer
+        floors = Floors(self.belief, self.rule.statistic.uses_causes)
+        finder = self._finder(self.pricer, floors, self.pricer.most_search_work)
+        fixed = self._best_fixed(floors) if self.rule.stops_early else None
+        self.stages.begin(20)
+        finder.ledger.places(Points.of_plans([start.plan for start in (unlimited, fixed) if start and self._holds(start)]))
+        if not (fixed and fixed.plan.n):
+            finder.bound()
+        self.stages.begin(40 if self.gap else 75)
+        finder.grid()
+        self.stages.begin(90)
+        bound = self._lower_bound(finder, floors)
+        if unlimited:
+            bound = max(bound, unlimited.lower_bound)
+        plans = self._finalists(finder.ledger)
+        limits: tuple[str, ...] = ()
         if self.space.spacing == "free":
-            self.stages.begin(95)
-            unequal = FreeSearch(self._pricer_for(even=False), self.domain, search.barrier, self.stages.tick)
-            plans += unequal.run(plans[:3] or [self.domain.plan(search.best())])[: _RUNNERS_UP + 1]
-            cut_short = unequal.cut_short
+            self.stages.begin(97)
+            free = FreeSearch(self._pricer_for(even=False).for_search(), self.domain, finder.barrier, self.stages.tick)
+            plans += free.run(plans[:3] or self.domain.plans(finder.best()))[: _RUNNERS_UP + 1]
+            limits = ("work",) if free.cut_short else ()
         self.stages.begin(99)
         ranked = self._ranked(plans)
-        limits = limits_reached(search, self.space, ranked[0])
-        return self._result(ranked, bound, limits + ("work",) * (cut_short and "work" not in limits), fixed)
+        limits = tuple(dict.fromkeys(limits_reached(finder, self.space, ranked[0]) + limits))
+        return self._result(ranked, bound, limits, fixed)
+
+    def _holds(self, start: Evaluation) -> bool:
+        return start.plan.n >= self.domain.min_n and (start.plan.h is not None or self.domain.power != 1)
 
     def _without_risk_limits(self) -> Optimum:
         """If this meets them it is the answer, found without the jumps that they put in the risk."""
         self.stages.begin(5)
-        pricer, space = self.pricer.with_rule(self.pricer.rule), dataclasses.replace(self.space, risk_limits=None)
-        return Procedure(pricer, space, self.method, self.stages.nested()).run()
+        space = dataclasses.replace(self.space, risk_limits=None)
+        return Procedure(self.pricer.with_rule(self.rule), space, self.method, self.stages.nested(), None).run()
 
-    def _local_search(self, pricer: Pricer, floors: Floors, most_work: float) -> LocalSearch:
-        pricer.check_size(self.domain.min_n, 1)
-        if pricer.work(self.domain.min_n, 1) > most_work:
+    def _finder(self, pricer: Pricer, floors: Floors, most_work: float) -> Finder:
+        smallest = self.domain.size(self.domain.nearest(self.domain.min_n, 1, self.domain.life))
+        if pricer.work(smallest) > most_work:
             raise TooLargeError(
                 f"min_n or risk_limits call for {self.domain.min_n:,} items, but a search under the {pricer.rule} "
-                f"reaches {pricer.largest_n(1, most_work):,}; ask for fewer, or use a CountRule"
+                f"reaches {pricer.largest_n(smallest, most_work):,}; ask for fewer, or use ",
+                Instead("rule", "CountRule"),
             )
         ledger = Ledger(pricer.for_search(), self.domain, most_work, self.stages.tick)
-        return LocalSearch(ledger, self.no_test.risk, floors.perfect)
+        return Finder(ledger, self.no_test.risk, floors.perfect)
 
     def _best_fixed(self, floors: Floors) -> Evaluation | None:
         """The best plan without early stopping. A search is refused if even that is too large to solve sequentially."""
         self.stages.begin(10)
         space = dataclasses.replace(self.space, max_k=self.domain.max_k)
-        pricer = exact_pricer(self.problem, BayesRule(), True, self.pricer.threads, space.risk_limits)
-        quick = self._local_search(pricer, floors, max(QUICK_WORK, pricer.work(self.domain.min_n, 1)))
-        quick.approach(_NO_POINTS)
-        n, k, _ = quick.best()
-        most = self.pricer.largest_n(int(min(k, 8)), self.pricer.most_search_work)
-        if n > most and quick.ledger.best_risk < (self.no_test.risk if self.may_skip else math.inf):
+        pricer = exact_pricer(self.belief, BayesRule(), True, self.pricer.threads, space.risk_limits)
+        smallest = self.domain.size(self.domain.nearest(self.domain.min_n, 1, self.domain.life))
+        quick = self._finder(pricer, floors, max(QUICK_WORK, float(np.max(pricer.work(smallest)))))
+        quick.bound()
+        quick.approach()
+        near = quick.best()
+        most = self.pricer.largest_n(self.domain.size(near._replace(k=near.k.clip(max=8))), self.pricer.most_search_work)
+        if near.n > most and quick.ledger.best_risk < (self.no_test.risk if self.may_skip else math.inf):
             raise TooLargeError(
-                f"the costs call for {n:.0f} items or more, too many for a search under SequentialRule; "
-                f"use max_n={most}, or BayesRule"
+                f"the costs call for {near.n.item()} items or more, too many for a search under ",
+                Fault("rule", type(self.rule).__name__),
+                "; use ",
+                Instead("max_n", most),
+                ", or ",
+                Instead("rule", "BayesRule"),
             )
         try:
-            best = Procedure(pricer, space, "lattice", self.stages.nested()).run()
+            best = Procedure(pricer, space, "lattice", self.stages.nested(), None).run()
         except UnmetLimitsError:
             return None
-        return Evaluation(**_fields(best))
+        return Evaluation(**{field.name: getattr(best, field.name) for field in dataclasses.fields(Evaluation)})
 
-    def _bound(self, ledger: Ledger, floors: Floors) -> float:
+    def _lower_bound(self, finder: Finder, floors: Floors) -> float:
         """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
-        costs, domain = self.problem.costs, self.domain
-        if not self.exact:
-            return costs._of_test(domain.min_n, 0, 0, 1) + floors.perfect
-        untested, even = self.no_test.risk if self.may_skip else math.inf, 0.0
-        if domain.h_step or untested <= ledger.best_risk:  # only then can a proof be had
-            even = lowest_risk(ledger, floors, untested)
-        if self.space.spacing == "equal" and even >= min(ledger.best_risk, untested) * (1 - 2 * PROOF_MARGIN):
-            return even
-        return max(even * (self.space.spacing == "equal"), floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk))
+        ledger = finder.ledger
+        domain = self.domain
+        if not self.pricer.exact:
+            return domain.min_n * (ledger.pricer.costs.item - ledger.pricer.costs.salvage) + floors.perfect
+        skipping = self.no_test.risk if self.may_skip else math.inf
+        equal = self.space.spacing == "equal"
+        if self.gap is not None and equal:
+            budget = _GAP_WORK
+        elif domain.h_step:
+            budget = max(_GRID_PROOF_WORK, ledger.spent * _PROOF_SHARE)
+        elif skipping <= ledger.best_risk:
+            budget = max(_NO_TEST_PROOF_WORK, ledger.spent * _PROOF_SHARE)
+        else:
+            return floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk)
+        record = ledger.best_risk
+        gap = 0.0 if domain.h_step and self.gap is None else self.gap or 1e-3
+        bound = lowest_risk(ledger, floors, self.no_test.risk, may_skip=self.may_skip, gap=gap, budget=budget)
+        if ledger.best_risk < record:
+            finder.refine()
+        best = min(ledger.best_risk, skipping)
+        if equal and best - bound <= 2 * PROOF_MARGIN * best + gap * abs(self.no_test.risk - best):
+            return bound
+        return max(bound if equal else 0.0, floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk))
 
-    def _finalists(self, search: LocalSearch) -> list[Plan]:
+    def _finalists(self, ledger: Ledger) -> list[Plan]:
         """The best plans of different sizes. A test that never changes the decision is no rival to no test."""
-        points = distinct_sizes(search.finalists())[:100]
-        if self.may_skip and len(points):
-            rows = search.ledger.rows(points)
-            points = points[(rows[:, RISK if self.sequential else DECISION] < self.no_test.risk * (1 - 1e-9))]
-        trimmed = (self._trimmed(search.ledger, point) for point in points[: (1 + self.sequential) * (_RUNNERS_UP + 1)])
-        return [
-            self.domain.plan(point) for point in distinct_sizes(np.reshape(list(trimmed), (-1, 3)))[: _RUNNERS_UP + 1]
-        ]
-
-    def _trimmed(self, ledger: Ledger, point: Floats) -> Floats:
-        """A sequential plan without the last inspections, if they save nothing."""
-        risk = ledger.rows(point)[RISK]
-        while self.sequential and point[K] > 1 and ledger.scores(point - [0, 1, 0], 1e100) <= risk * (1 + SAME_RISK):
-            point = point - [0, 1, 0]
-        return point
+        ranked = ledger.entries.take(ledger.ranking())
+        if self.may_skip:
+            deciding = ranked.risk if self.rule.stops_early else ranked.decision
+            ranked = ranked.take(deciding < self.no_test.risk * (1 - 1e-9))
+        if not self.rule.stops_early:
+            return self.domain.plans(ranked.points.take(slice(_RUNNERS_UP + 1)))
+        by_size: dict[tuple[int, int], Plan] = {}
+        for place in range(min(ranked.points.length, 2 * (_RUNNERS_UP + 1))):
+            (plan,) = self.domain.plans(_trimmed(ledger, ranked.points.take(np.array([place]))))
+            by_size.setdefault((plan.n, plan.k), plan)
+        return list(by_size.values())[: _RUNNERS_UP + 1]
 
     def _pricer_for(self, even: bool) -> Pricer:
-        if not self.by_spacing:
+        """Under "auto", each plan gets the exact method that suits it."""
+        if not self.pricer.exact or self.method != "auto":
             return self.pricer
-        return exact_pricer(self.problem, self.pricer.rule, even, self.pricer.threads, self.space.risk_limits)
+        return exact_pricer(self.belief, self.rule, even, self.pricer.threads, self.space.risk_limits)
 
     def _ranked(self, plans: Iterable[Plan]) -> list[Evaluation]:
         """The plans priced as `evaluate` would, the cheapest of each size; the best first, which may be no test."""
         by_size: dict[tuple[int, int], Evaluation] = {}
         for plan in plans:
-            pricer = self._pricer_for(is_even(hazard_widths(plan, self.problem.weibull_shape)))
             try:
-                found, rival = evaluation(pricer, plan), by_size.get((plan.n, plan.k))
+                found = evaluation(self._pricer_for(is_even(hazard_widths(plan, self.belief.clock))), plan)
             except InputError:  # its threshold cannot be written down, which matters only if it would have won
                 if by_size:
                     continue
                 raise
+            rival = by_size.get((plan.n, plan.k))
             if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and (kept := self._if_within_limits(found)):
                 by_size[plan.n, plan.k] = kept
         least = min((found.risk for found in by_size.values()), default=math.inf) * (1 + SAME_RISK)
@@ -169,7 +192,7 @@ class Procedure:
         if self.may_skip and self.no_test.risk <= least:
             ranked.insert(0, self.no_test)
         if not ranked:
-            raise UnmetLimitsError(self._no_plan())
+            raise UnmetLimitsError(*self._no_plan())
         return ranked
 
     def _if_within_limits(self, found: Priced) -> Priced | None:
@@ -177,40 +200,68 @@ class Procedure:
         limits = self.space.risk_limits
         if not limits:
             return found
-        risks = risks_of(self.problem, found.plan, found.rule, limits)
+        risks = risks_of(self.belief, found.plan, found.rule, limits)
         if not found.plan.n or risks.missed(limits):
             return None
         return dataclasses.replace(found, producer_risk=risks.producer, consumer_risk=risks.consumer)
 
-    def _no_plan(self) -> str:
-        given = [name for name in ("max_n", "max_k", "max_duration", "h_step") if getattr(self.space, name) is not None]
-        relax = ", ".join(f"{name} ({figure(getattr(self.space, name))})" for name in given)
-        advice = "allow larger risks, or MTBFs further apart" + (f"; or relax {relax}" if given else "")
-        if self.pricer.cut is not None:
-            advice += "; or use a ReliabilityRule or CountRule, and let the search set its threshold"
-        return f"no plan was found that meets both risk_limits: {advice}"
+    def _if_all_within_limits(self, unlimited: Optimum) -> Optimum | None:
+        best = self._if_within_limits(unlimited)
+        fixed = unlimited.best_fixed and self._if_within_limits(unlimited.best_fixed)
+        if best is None or (unlimited.best_fixed and not fixed):
+            return None
+        runners_up = tuple(filter(None, map(self._if_within_limits, unlimited.runners_up)))
+        return dataclasses.replace(best, runners_up=runners_up, best_fixed=fixed)
 
-    def _result(self, ranked: list[Evaluation], bound: float, limits: tuple[str, ...], fixed: Any) -> Optimum:
+    def _no_plan(self) -> Wording:
+        limits = {name: getattr(self.space, name) for name in ("max_n", "max_k", "max_duration", "h_step")}
+        stated = ", ".join(f"{name} ({figure(value)})" for name, value in limits.items() if value is not None)
+        words: Wording = ("no plan was found that meets both ", Fault("risk_limits"))
+        words += (": allow larger risks, or MTBFs further apart",)
+        if stated:
+            words += (f"; or relax {stated}",)
+        if self.pricer.cut is not None:
+            rules = Instead("rule", "ReliabilityRule"), " or ", Instead("rule", "CountRule")
+            words += ("; or use ", *rules, ", and let the search set its threshold")
+        return words
+
+    def _result(
+        self, ranked: list[Evaluation], bound: float, limits: tuple[str, ...], fixed: Evaluation | None
+    ) -> Optimum:
         best = ranked[0]
-        proved = bool(self.exact and bound >= best.risk * (1 - 2 * PROOF_MARGIN))
-        notes = best.warnings
-        if "work" in limits:
-            faster = self.pricer.method == "enumerate" and self.space.spacing == "equal"
-            notes += (
-                "plans next to this one were too large to search, and may be cheaper"
-                + ("; method='lattice' reaches larger plans" if faster else ""),
-            )
-        return Optimum(
-            **_fields(dataclasses.replace(best, warnings=notes)),
+        found = Optimum(
+            **{field.name: getattr(best, field.name) for field in dataclasses.fields(Evaluation)},
             lower_bound=float(min(bound, best.risk * (1 - PROOF_MARGIN))),
-            proved_best=proved,
+            proved_best=bool(self.pricer.exact and bound >= best.risk * (1 - 2 * PROOF_MARGIN)),
             limits_reached=limits,
             no_test_risk=self.no_test.risk,
             saving=self.no_test.risk - best.risk,
             runners_up=tuple(ranked[1 : _RUNNERS_UP + 1]),
             best_fixed=fixed,
         )
+        return dataclasses.replace(found, warnings=(*best.warnings, *self._warnings(found)))
+
+    def _warnings(self, found: Optimum) -> list[str]:
+        warnings = []
+        if "work" in found.limits_reached:
+            warnings.append("plans next to this one were too large to search, and may be cheaper")
+        if self.gap is not None and found.gap > self.gap and not found.proved_best:
+            reason = "closing it further would take more than a few minutes, or tighter bounds than there are"
+            if self.space.spacing == "free" or not self.pricer.exact:
+                reason = "only equal intervals, priced exactly, can be bounded more tightly"
+            warnings.append(
+                f"the gap is {figure(found.gap, 3)}, not the {figure(self.gap, 3)} asked for: no plan costs less than "
+                f"{figure(found.lower_bound, 8)}; {reason}"
+            )
+        return warnings
 
 
-def _fields(result: Evaluation) -> dict[str, Any]:
-    return {field.name: getattr(result, field.name) for field in dataclasses.fields(Evaluation)}
+def _trimmed(ledger: Ledger, point: Points) -> Points:
+    """A plan that stops early, without the last inspections if they save nothing."""
+    risk = ledger.of(point).risk
+    while point.k > 1:
+        shorter = ledger.of(point._replace(k=point.k - 1))
+        if shorter.miss > 0 or shorter.risk > risk * (1 + SAME_RISK):
+            break
+        point = shorter.points
+    return point
