@@ -6,7 +6,8 @@ The names here, and `bsp_fast.plots`, are public. Every other module is internal
 import importlib as _importlib
 import typing as _typing
 
-from .lots.decide import Decision, decide
+from .lots.decide import decide
+from .lots.decision import Decision
 from .lots.fit import PriorFit, fit_prior
 from .lots.posterior import Posterior
 from .lots.simulate import Simulation, simulate
@@ -53,7 +54,7 @@ _ON_FIRST_USE = {
 
 if not _typing.TYPE_CHECKING:
 
-    def __getattr__(name: str) -> _typing.Any:
+    def __getattr__(name: str) -> object:
         if name == "plots":
             return _importlib.import_module(".plots", __name__)
         if name in _ON_FIRST_USE:

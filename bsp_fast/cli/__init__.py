@@ -11,13 +11,9 @@ import typer
 from ..model.errors import InputError, ModelWarning
 from . import lots, plans, sweeps
 from .output import announce_compiling, closed_pipes_ignored, say
+from .wording import worded
 
-_RULES = {
-    "BayesRule": "the Bayes rule (no [rule] table)",
-    "SequentialRule": "the sequential rule",
-    "ReliabilityRule": "the reliability rule (mission_time)",
-    "CountRule": "the count rule (max_failures)",
-}
+_ALLOCATIONS_A_PASS = 200_000  # between passes of the garbage collector; Python's own figure is a few hundred
 _app = typer.Typer(
     help="Find the cheapest life test for a lot, and decide on the lot from its counts. Start with `bsp-fast example`.",
     no_args_is_help=True,
@@ -29,17 +25,11 @@ for _command in (plans.example, plans.optimize, plans.evaluate, lots.decide, swe
     _app.command()(_command)
 
 
-def _in_command_terms(message: str) -> str:
-    for name, words in _RULES.items():
-        message = re.sub(rf"\b(a )?{name}\b", words, message)
-    return re.sub(r"method='([\w-]+)'", r"--method \1", message)
-
-
 def main() -> None:
     """Bad input exits with 2 and a message."""
     # Loading Numba makes many lasting objects, and the collector's passes over them would slow every command.
     gc.freeze()
-    gc.set_threshold(200_000)
+    gc.set_threshold(_ALLOCATIONS_A_PASS)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -49,5 +39,5 @@ def main() -> None:
         try:
             _app(prog_name="bsp-fast")
         except (InputError, ImportError) as error:
-            say(f"Error: {_in_command_terms(str(error))}")
+            say(f"Error: {worded(error)}")
             sys.exit(2)

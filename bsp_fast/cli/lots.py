@@ -48,10 +48,11 @@ def decide(
         read = read_counts(counts, stated.problem, sheet=sheet, columns=columns, exact=exact, **flags._asdict())
     except InputError as error:
         if saved:
-            raise InputError(f"{error} (the saved plan is {stated.plan})") from None
+            raise InputError(*error.parts, f" (the saved plan is {stated.plan})") from None
         raise
     problem = dataclasses.replace(stated.problem, causes=read.causes)
-    test, warnings = read.test, read.warnings
+    test = read.test
+    warnings = read.warnings
     if stated.rule.stops_early and not saved:
         test = dataclasses.replace(test, plan=evened(test.plan, clock_of(problem)))
         if k is None and times is None and len(test.counts) == test.plan.k and test.survivors:

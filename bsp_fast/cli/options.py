@@ -26,6 +26,9 @@ Columns = Annotated[
 ]
 Exact = Annotated[bool, typer.Option("--exact", help="The times are when items failed, not when they were inspected.")]
 Method = Annotated[str, typer.Option(help="auto, lattice, enumerate, asymptotic or monte-carlo.")]
+Gap = Annotated[
+    float | None, typer.Option(help="Search until at most this share of the saving is unproved, such as 1e-4.")
+]
 Workers = Annotated[int | None, typer.Option(help="Threads; all cores by default.")]
 Seed = Annotated[int, typer.Option(help="For Monte Carlo.")]
 Items = Annotated[int | None, typer.Option("--n", help="Items put on test.")]

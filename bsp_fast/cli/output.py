@@ -7,11 +7,16 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TextIO, cast
+from pathlib import Path
+from typing import TextIO, cast
 
 from numba.core import event
 
 from ..files.text import write_whole
+from ..lots.decision import Decision
+from ..model.problem import Problem
+from ..model.results import Evaluation
+from ..model.space import SearchSpace
 from ..model.values import printable
 from ..report.blocks import Section
 from ..report.terminal import show
@@ -43,13 +48,14 @@ class _Pipe:
             with open(os.devnull, "wb") as nowhere:  # Python flushes the stream once more as it exits
                 os.dup2(nowhere.fileno(), self._stream.fileno())
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
 
 @contextlib.contextmanager
 def closed_pipes_ignored() -> Iterator[None]:
-    out, err = _Pipe(sys.stdout), _Pipe(sys.stderr)
+    out = _Pipe(sys.stdout)
+    err = _Pipe(sys.stderr)
     with contextlib.redirect_stdout(cast(TextIO, out)), contextlib.redirect_stderr(cast(TextIO, err)):
         try:
             yield
@@ -62,7 +68,7 @@ def say(message: str) -> None:
 
 
 def emit(
-    as_json: bool, data: Callable[[], Any], text: Callable[[], list[Section] | str], warnings: Iterable[str]
+    as_json: bool, data: Callable[[], object], text: Callable[[], list[Section] | str], warnings: Iterable[str]
 ) -> None:
     """Only the form that is wanted is computed."""
     shown = json.dumps(data(), allow_nan=False, indent=2) if as_json else text()
@@ -75,26 +81,32 @@ def emit(
         say(f"Warning: {warning}")
 
 
-def write_page(path: Any, *content: Any) -> None:
-    """`content` is as `page` takes it. Nothing is done without a path."""
+def write_page(
+    path: Path | None,
+    problem: Problem,
+    result: Evaluation | Decision,
+    space: SearchSpace | None,
+    extra: Iterable[Section] = (),
+) -> None:
+    """Nothing is done without a path."""
     if path is not None:
         from ..report.page import page
 
-        write_whole(path, page(*content))
+        write_whole(path, page(problem, result, space, extra))
         say(f"Wrote {path}")
 
 
 class _CompileNotice(event.Listener):
     said = False
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
             say("First run: compiling for this machine, which takes some seconds.")
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: object) -> None:
         """Numba requires this method."""
 
 
-def announce_compiling() -> Any:
+def announce_compiling() -> contextlib.AbstractContextManager[object]:
     return event.install_listener("numba:compile", _CompileNotice())

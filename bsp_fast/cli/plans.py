@@ -24,6 +24,7 @@ from ..search.optimize import optimize as optimize_plan
 from . import options
 from .output import emit, say, write_page
 from .schedule import PlanFlags
+from .wording import worded
 
 
 def example(
@@ -45,12 +46,20 @@ def optimize(
     as_json: options.Json = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
+    gap: options.Gap = None,
 ) -> None:
     """Find the cheapest test, and its rule."""
     stated = options.load(path, report)
     _check_save(save, path, report)
     best = optimize_plan(
-        stated.problem, rule=stated.rule, space=stated.space, method=method, workers=workers, progress=True, rng=seed
+        stated.problem,
+        rule=stated.rule,
+        space=stated.space,
+        method=method,
+        workers=workers,
+        progress=True,
+        rng=seed,
+        gap=gap,
     )
     _save(save, stated, best)
     write_page(report, stated.problem, best, stated.space)
@@ -86,7 +95,7 @@ def evaluate(
             raise
         # A price is still of use, but only if nothing will be decided by it.
         result = price(rule=price(rule=stated.rule).rule, risk_limits=stated.space.risk_limits)
-        unmet = f"{error}. The figures are for the cheapest threshold, which ignores the limits"
+        unmet = f"{worded(error)}. The figures are for the cheapest threshold, which ignores the limits"
         result = dataclasses.replace(result, warnings=(unmet, *result.warnings))
     extra: list[Section] = []
     data = result.to_dict()
@@ -122,10 +131,11 @@ def _rival(stated: ProblemFile, workers: int | None) -> Optimum:
 
 
 def _sections(stated: ProblemFile, result: Evaluation) -> list[Section]:
-    problem, limits = stated.problem, stated.space.risk_limits
-    return [
-        plan_text.schedule_section(problem, result),
-        *([short_rule_section(problem, result.plan, result.rule)] if result.plan.n else []),
-        plan_text.cost_section(problem, result),
-        *([plan_text.risks_section(problem, result, limits)] if limits else []),
-    ]
+    problem = stated.problem
+    sections = [plan_text.schedule_section(problem, result)]
+    if result.plan.n:
+        sections.append(short_rule_section(problem, result.plan, result.rule))
+    sections.append(plan_text.cost_section(problem, result))
+    if stated.space.risk_limits:
+        sections.append(plan_text.risks_section(problem, result, stated.space.risk_limits))
+    return sections

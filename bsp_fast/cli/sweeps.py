@@ -7,7 +7,7 @@ import time
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,13 +17,15 @@ from ..model import checks
 from ..model.errors import InputError
 from ..model.imports import optional_module
 from ..report.blocks import Grid, Section
+from ..search.executors import DaskClient
 from ..search.progress import reporter
 from ..search.sweep import SweepJob
-from ..search.sweep_result import FailedCase, Sweep
+from ..search.sweep_result import FailedCase, Sweep, table_of
 from . import options
 from .output import emit, say
 
-_SAVE_SECONDS = 1.0
+_INTERRUPTED = 130  # as shells report Ctrl-C
+_SAVE_SECONDS = 1.0  # between writes of the table, which is rewritten whole
 _CLOSE_SECONDS = 3.0  # a scheduler that is gone never answers
 
 
@@ -40,10 +42,15 @@ def sweep(
     as_json: options.Json = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
+    gap: options.Gap = None,
 ) -> None:
     """Find the cheapest test for every combination of some values. If interrupted, it prints the finished rows."""
     stated = options.load(path, csv, kind=CSV)
-    job, done, saved = SweepJob(stated.problem, _varied(vary), stated.rule, stated.space, method, seed), 0, 0.0
+    job = SweepJob(
+        stated.problem, _varied(vary), rule=stated.rule, space=stated.space, method=method, rng=seed, gap=gap
+    )
+    done = 0
+    saved = 0.0
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         client = stack.enter_context(_client(scheduler)) if scheduler else None
@@ -56,8 +63,8 @@ def sweep(
                 saved = time.monotonic()
     result = job.result()
     unsaved = _save(csv, result) if csv and done else None
-    header, *rows = map(tuple, result._table())
-    failed = sum(isinstance(row, FailedCase) for row in result) - (len(result) - done)
+    header, *rows = map(tuple, table_of(result))
+    failed = len([row for row in result if isinstance(row, FailedCase)]) - (len(result) - done)
     notes = [f"{failed} of {len(result)} cases failed; their rows say why"] if failed else []
     emit(as_json, result.to_dict, lambda: [Section("The best plan for each case", [Grid(header, rows)])], notes)
     if unsaved:
@@ -67,9 +74,9 @@ def sweep(
         raise typer.Exit(1)
     if done < len(result):
         say(f"Interrupted after {done} of {len(result)} cases.")
-        raise typer.Exit(130)
+        raise typer.Exit(_INTERRUPTED)
     if failed == len(result):
-        raise InputError(f"every case failed: {result[0].error}")
+        raise InputError("every case failed: ", *job.refused[0])
 
 
 def _save(csv: Path, result: Sweep) -> str | None:
@@ -86,8 +93,8 @@ def _save(csv: Path, result: Sweep) -> str | None:
     return None
 
 
-def _varied(arguments: list[str]) -> dict[str, list[Any]]:
-    vary: dict[str, list[Any]] = {}
+def _varied(arguments: list[str]) -> dict[str, list[object]]:
+    vary: dict[str, list[object]] = {}
     for argument in arguments:
         key, equals, text = (part.strip() for part in argument.partition("="))
         if not equals or key in vary:
@@ -95,13 +102,13 @@ def _varied(arguments: list[str]) -> dict[str, list[Any]]:
         try:
             vary[key] = tomllib.loads(f"v = [{text}]")["v"] if "[" in text else list(map(_value, text.split(",")))
         except InputError as error:
-            raise InputError(f"--vary {key}: {error}") from None
+            raise InputError(f"--vary {key}: ", *error.parts) from None
         except ValueError:
             raise InputError(f"--vary {key}: {checks.shown(text)} is not a list of numbers") from None
     return vary
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> str | float:
     refuse_split_number(text)
     if text.strip() in ("equal", "free"):
         return text.strip()
@@ -109,7 +116,7 @@ def _value(text: str) -> Any:
 
 
 @contextlib.contextmanager
-def _client(address: str) -> Iterator[Any]:
+def _client(address: str) -> Iterator[DaskClient]:
     distributed = optional_module("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)

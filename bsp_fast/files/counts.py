@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ..model import checks
 from ..model.checks import within
@@ -124,7 +124,7 @@ def read_lots(
     """
     checks.instance("problem", problem, Problem | None, "a Problem")
     schedule = Schedule(h, None, times, 1.0)
-    paths = checks.items("paths", paths, _MOST_FILES)
+    paths = cast(list[FilePath], checks.items("paths", paths, _MOST_FILES))
     known = _known(problem, n, schedule, columns, exact)._replace(shared=len(paths) > 1)
     files: dict[str, _File] = {}
     for path in paths:

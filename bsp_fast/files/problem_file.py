@@ -4,20 +4,23 @@ import dataclasses
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
+
+from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.checks import within
-from ..model.errors import InputError
-from ..model.losses import QuadraticLoss, WarrantyLoss
+from ..model.errors import Fault, InputError
+from ..model.losses import Loss, QuadraticLoss, WarrantyLoss
 from ..model.plan import Plan
-from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, lognormal_prior
+from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, Prior, lognormal_prior
 from ..model.problem import Costs, Problem
 from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
 from ..model.space import RiskLimits, SearchSpace
+from ..model.values import Json, Value
 from .text import FilePath, problem_text, read_bytes
 
-_MOST_BYTES = 1_000_000
+_MOST_BYTES = 1_000_000  # far more than any problem needs
 
 
 @dataclass(frozen=True)
@@ -33,49 +36,56 @@ class ProblemFile(HasRule):
 class _Form(NamedTuple):
     """One way to fill a table. `build` takes the required keys in order, and the optional ones by name."""
 
-    build: Callable[..., Any]
+    build: Callable[..., Value]
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
 
+    def missing(self, content: Json) -> list[str]:
+        return [key for key in self.required if key not in content]
 
-def _names(kind: type) -> tuple[str, ...]:
-    return tuple(field.name for field in dataclasses.fields(kind))
+
+def _by_fields(kind: type[Value]) -> _Form:
+    """The keys are the arguments of the class, and those with a default are optional."""
+    fields = [field for field in dataclasses.fields(kind) if field.init]
+    required = tuple(field.name for field in fields if field.default is dataclasses.MISSING)
+    return _Form(kind, required, tuple(field.name for field in fields if field.name not in required))
 
 
-def _mtbf_prior(low: Any, high: Any, confidence: Any, weights: Any) -> GammaDirichlet:
+def _mtbf_prior(low: float, high: float, confidence: float, weights: ArrayLike) -> GammaDirichlet:
     if checks.positive("mtbf_high", high) <= checks.positive("mtbf_low", low):
-        raise InputError(f"mtbf_high ({high}) must be above mtbf_low ({low})")
+        raise InputError(Fault("mtbf_high"), f" ({high}) must be above mtbf_low ({low})")
     return GammaDirichlet.from_mtbf(low, high, confidence, weights)
 
 
-def _count_rule(max_failures: Any) -> CountRule:
-    return CountRule(None if max_failures == "best" else max_failures)
+def _count_rule(max_failures: int | str) -> CountRule:
+    return CountRule(None if max_failures == "best" else checks.whole("max_failures", max_failures))
 
 
-def _bayes_or_sequential(sequential: Any = False) -> Rule:
+def _bayes_or_sequential(sequential: bool = False) -> Rule:
     checks.instance("sequential", sequential, bool, "true or false")
     return SequentialRule() if sequential else BayesRule()
 
 
+# A new prior, loss or rule needs a line here: its keys are those of `statement`, `to_dict` or `file_keys`.
 _FORMS = {
     "prior": (
-        _Form(GammaDirichlet, ("shape", "rate", "cause_weights")),
+        _by_fields(GammaDirichlet),
         _Form(_mtbf_prior, (*MTBF_KEYS, "cause_weights")),
         _Form(lognormal_prior, (*LOGNORMAL_KEYS, "cause_weights")),
     ),
     "loss": (
-        _Form(QuadraticLoss, ("constant", "linear", "quadratic")),
-        _Form(WarrantyLoss, ("lot_size", "period", "claim_costs"), ("constant",)),
+        _by_fields(QuadraticLoss),
+        _by_fields(WarrantyLoss),
     ),
-    "costs": (_Form(Costs, _names(Costs)),),
+    "costs": (_by_fields(Costs),),
     "rule": (
         _Form(_bayes_or_sequential, (), ("sequential",)),
-        _Form(ReliabilityRule, ("mission_time",), ("threshold",)),
+        _by_fields(ReliabilityRule),
         _Form(_count_rule, ("max_failures",)),
     ),
-    "search": (_Form(SearchSpace, (), _names(SearchSpace)),),
-    "search.risk_limits": (_Form(RiskLimits, _names(RiskLimits)),),
-    "plan": (_Form(Plan, ("n",), ("times",)), _Form(Plan.equal, ("n", "h", "k"))),
+    "search": (_by_fields(SearchSpace),),
+    "search.risk_limits": (_by_fields(RiskLimits),),
+    "plan": (_by_fields(Plan), _Form(Plan.equal, ("n", "h", "k"))),
 }
 _LABELS = ("causes", "time_unit", "weibull_shape")
 _KEYS = {table: [key for form in forms for key in form.required + form.optional] for table, forms in _FORMS.items()}
@@ -98,20 +108,20 @@ def parsed_problem(text: str) -> ProblemFile:
         if table not in content:
             raise InputError(f"the table [{table}] is missing; `bsp-fast example` prints a whole file")
     problem = Problem(
-        prior=_built("prior", content["prior"]),
-        loss=_built("loss", content["loss"]),
-        costs=_built("costs", content["costs"]),
+        prior=cast(Prior, _built("prior", content["prior"])),
+        loss=cast(Loss, _built("loss", content["loss"])),
+        costs=cast(Costs, _built("costs", content["costs"])),
         **{key: content[key] for key in _LABELS if key in content},
     )
     return ProblemFile(
         problem=problem,
-        rule=_built("rule", content.get("rule", {})),
-        space=_built("search", content.get("search", {})),
-        plan=_built("plan", content["plan"]) if "plan" in content else None,
+        rule=cast(Rule, _built("rule", content.get("rule", {}))),
+        space=cast(SearchSpace, _built("search", content.get("search", {}))),
+        plan=cast(Plan, _built("plan", content["plan"])) if "plan" in content else None,
     )
 
 
-def _refuse_unknown(table: str, content: dict[str, Any]) -> None:
+def _refuse_unknown(table: str, content: Json) -> None:
     for key in content:
         if key not in _KEYS[table]:
             homes = [f"in [{home}]" if home else "above the first table" for home in _KEYS if key in _KEYS[home]]
@@ -119,7 +129,7 @@ def _refuse_unknown(table: str, content: dict[str, Any]) -> None:
             raise InputError(f"unknown key {checks.shown(key)}; {hint}")
 
 
-def _built(table: str, content: Any) -> Any:
+def _built(table: str, content: Json) -> Value:
     checks.instance(table, content, dict, f"a table, [{table}]")
     content = {key: _built(f"{table}.{key}", v) if f"{table}.{key}" in _FORMS else v for key, v in content.items()}
     if table == "rule" and content.get("sequential") is False:
@@ -130,7 +140,8 @@ def _built(table: str, content: Any) -> Any:
         if not fitting:
             ways = "; or ".join(", ".join(form.required + form.optional) for form in _FORMS[table])
             raise InputError(f"{', '.join(content)} cannot go together; give {ways}")
-        build, required, optional = fitting[0]
-        if missing := [key for key in required if key not in content]:
+        form = next((form for form in fitting if not form.missing(content)), fitting[0])
+        if missing := form.missing(content):
             raise InputError(f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing")
-        return build(*(content[key] for key in required), **{key: content[key] for key in optional if key in content})
+        options = {key: content[key] for key in form.optional if key in content}
+        return form.build(*(content[key] for key in form.required), **options)

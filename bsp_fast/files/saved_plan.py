@@ -1,12 +1,12 @@
 """Writing a problem file, with or without the plan that was chosen."""
 
 from ..model import checks
-from ..model.errors import InputError
+from ..model.errors import Fault, InputError
 from ..model.plan import Plan
-from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, Prior, RateDirichlet
+from ..model.priors import Prior
 from ..model.problem import Problem
 from ..model.results import Evaluation
-from ..model.rules import CountRule, Rule, SequentialRule, checked_rule
+from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
 from ..model.values import Value
 from .problem_file import ProblemFile, parsed_problem
@@ -44,7 +44,7 @@ def write_problem(
     elif rule in (None, result.rule):
         stated = ProblemFile(problem, result.rule, space or SearchSpace(), result.plan)
     else:
-        raise InputError("result brings its own rule; to save another, evaluate the plan under it first")
+        raise InputError("result brings its own ", Fault("rule"), "; to save another, evaluate the plan under it first")
     check_writable(path, (), TOML)
     write_whole(path, _text_of(stated))
 
@@ -58,7 +58,7 @@ def _text_of(stated: ProblemFile) -> str:
         "time_unit": problem.time_unit,
         "weibull_shape": None if problem.weibull_shape == 1 else problem.weibull_shape,
         "plan": None if stated.plan is None else _plan_table(stated.plan),
-        "rule": _rule_table(stated.rule) or None,
+        "rule": stated.rule.file_keys() or None,
         "prior": _prior_table(problem.prior),
         "loss": problem.loss.to_dict(),
         "costs": problem.costs.to_dict(),
@@ -91,31 +91,13 @@ def _plan_table(plan: Plan) -> Table:
     return {"n": plan.n, "times": plan.times}
 
 
-def _rule_table(rule: Rule) -> Table:
-    if isinstance(rule, SequentialRule):
-        return {"sequential": True}
-    if rule == CountRule():
-        return {"max_failures": "best"}
-    return rule.to_dict()
-
-
 def _prior_table(prior: Prior) -> Table:
-    if isinstance(prior, GammaDirichlet):
-        if prior._mtbf is None:
-            return prior.to_dict()
-        return dict(zip(MTBF_KEYS, prior._mtbf, strict=True)) | {"cause_weights": prior.cause_weights}
-    if isinstance(prior, RateDirichlet) and (lognormal := _lognormal(prior)):
-        return dict(zip(LOGNORMAL_KEYS, lognormal, strict=True)) | {"cause_weights": prior.cause_weights}
-    raise InputError(
-        f"a problem file cannot state the prior {prior!r}: it takes a gamma prior, an MTBF range or a lognormal rate; "
-        "keep this problem with pickle instead"
-    )
-
-
-def _lognormal(prior: RateDirichlet) -> tuple[float, float] | None:
-    """The median and sigma of a rate that is SciPy's `lognorm`, unshifted."""
-    frozen = prior.rate_distribution
-    if getattr(getattr(frozen, "dist", None), "name", None) != "lognorm":
-        return None
-    given = dict(zip(("s", "loc", "scale"), frozen.args, strict=False)) | frozen.kwds
-    return None if given.get("loc", 0) else (float(given.get("scale", 1)), float(given["s"]))
+    statement = prior.statement()
+    if statement is None:
+        raise InputError(
+            "a problem file cannot state the ",
+            Fault("prior"),
+            f" {prior!r}: it takes a gamma prior, an MTBF range or a lognormal rate; "
+            "keep this problem with pickle instead",
+        )
+    return statement.keys

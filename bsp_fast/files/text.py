@@ -14,7 +14,8 @@ from ..model.errors import InputError, TooLargeError
 from .spelling import is_plausible
 
 FilePath = str | os.PathLike[str]
-HTML, CSV = (".html", ".htm"), (".csv",)
+HTML = (".html", ".htm")
+CSV = (".csv",)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,7 +47,8 @@ def decoded(data: bytes, names: Iterable[str] = ()) -> tuple[str, str]:
     marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not marked and data.count(0) > len(data) / 4:
         marked = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    readings, wanted = [], [name.casefold() for name in names if not name.isascii()]
+    readings = []
+    wanted = [name.casefold() for name in names if not name.isascii()]
     for encoding in marked or ("utf-8", *_CODE_PAGES):
         try:
             readings.append((data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0"), encoding))

@@ -5,25 +5,41 @@ intervals the weights are 1, and the score is the lattice's s.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.sequential import STOP_ACCEPT, STOP_REJECT
 from ..model.arrays import Ints
-from ..model.errors import TooLargeError
+from ..model.errors import Fault, Instead, TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem, clock_of
+from ..model.problem import Problem
 from ..model.rules import Rule
-from ..risk.belief import belief_of
+from ..risk.belief import Belief, belief_of
 from ..risk.combinations import count_within, splits_of, vectors_within
-from ..risk.evidence import Evidence, exposure_of
+from ..risk.evidence import Evidence, evidence_of
 from ..risk.schedules import hazard_widths, is_even
-from ..risk.sequential import policy_of
+from ..risk.sequential import Policy, policy_of
 
 BY_CAUSE = 3  # beside a policy's three codes: the action depends on the causes
-Runs = tuple[tuple[int, int, int], ...]  # (lowest score, highest score, action), by rising score
-_MOST_CELLS, _MOST_SPLITS = 3e6, 4e5
+_MOST_CELLS = 3e6  # pairs of a split and a score that are decided: a second or two
+_MOST_WEIGHINGS = 1e9  # cells × draws, likewise
+_CELLS_A_BISECTION = 7.5  # finding one split's boundary costs as much as this many cells
+_STATES_A_CELL = 20  # looking this many states up in a policy costs as much as one cell
+_MOST_DIGITS = 11  # of a weight; scores must stay within 64 bits
+_MOST_TIE_BITS = 30  # likewise, for what is added to a weight to break ties
+
+
+class Run(NamedTuple):
+    """The scores from `low` to `high` have one action."""
+
+    low: int
+    high: int
+    action: int
+
+
+Runs = tuple[Run, ...]  # by rising score
 
 
 class Entry(NamedTuple):
@@ -42,111 +58,174 @@ class DecisionTable(NamedTuple):
 
 def decision_table(problem: Problem, plan: Plan, rule: Rule) -> DecisionTable:
     """For a test, and a rule with its threshold filled in. Raises TooLargeError if there are too many cases."""
-    return _Tabulator(problem, plan, rule).table()
+    return _Tabulator(belief_of(problem), plan, rule).table()
+
+
+class _Outcomes(NamedTuple):
+    """All those with one number of failures."""
+
+    splits: Ints
+    working: Ints  # indexed [timing, inspection]
+    actions: Ints  # indexed [split, timing]
 
 
 class _Tabulator:
-    def __init__(self, problem: Problem, plan: Plan, rule: Rule) -> None:
-        self.problem, self.plan, self.rule, self.n, self.k = problem, plan, rule, plan.n, plan.k
-        self.widths = hazard_widths(plan, clock_of(problem))
-        self.causes = belief_of(problem).cause_count if rule.statistic.uses_causes else 1
-        self.splits = float(count_within(plan.n, self.causes))
-        draws = len(getattr(problem.prior, "draws", ())) if rule.statistic.uses_causes else 0
-        self.most_cells = min(_MOST_CELLS, 1e9 / max(draws, 1))
+    def __init__(self, belief: Belief, plan: Plan, rule: Rule) -> None:
+        self.belief = belief
+        self.plan = plan
+        self.rule = rule
+        self.n = plan.n
+        self.k = plan.k
+        self.widths = hazard_widths(plan, belief.clock)
+        self.causes = belief.cause_count if rule.statistic.uses_causes else 1
+        self.most_cells = _MOST_CELLS
+        if belief.draw_count and rule.statistic.uses_causes:
+            self.most_cells = min(_MOST_CELLS, _MOST_WEIGHINGS / belief.draw_count)
 
     def table(self) -> DecisionTable:
-        n, k, ones, statistic = self.n, self.k, (1,) * self.k, self.rule.statistic
-        cells = self.splits * (n * (k - 1) * self.causes / (self.causes + 1) + 1)
-        if not statistic.uses_timing:
-            cut = self.rule.cut(clock_of(self.problem)) or 0.0
-            runs = [(((n - d) * k, n * k - d, STOP_ACCEPT if d < cut else STOP_REJECT),) for d in range(n + 1)]
-            return DecisionTable(ones, {k: [Entry(d, run, np.array([[d]]), [run]) for d, run in enumerate(runs)]})
+        ones = (1,) * self.k
+        if not (self.rule.statistic.uses_timing or self.rule.statistic.uses_causes):
+            return DecisionTable(ones, {self.k: list(self._by_count())})
         if not is_even(self.widths):
             return self._uneven()
+        splits = float(count_within(self.n, self.causes))
+        cells = splits * (self.n * (self.k - 1) * self.causes / (self.causes + 1) + 1)
         if self.rule.stops_early:
-            self._check(cells * k / 20)
-            policy = policy_of(belief_of(self.problem), self.plan)
-
-            def at(m: int) -> Callable[[Ints, Ints], Ints]:
-                return lambda splits, s: policy.at(m, splits, s - (n - splits.sum(axis=1)) * m)
-
-            return DecisionTable(ones, {m: list(self._every_state(m, at(m))) for m in range(1, k + 1)})
-        if not statistic.uses_causes or belief_of(self.problem).terms.monotone:
-            self._check(self.splits * _MOST_CELLS / _MOST_SPLITS)
-            return DecisionTable(ones, {k: list(self._by_bisection())})
+            self._check(cells * self.k / _STATES_A_CELL)
+            policy = policy_of(self.belief, self.plan)
+            entries = {
+                made: list(self._every_state(made, partial(self._by_policy, policy, made)))
+                for made in range(1, self.k + 1)
+            }
+            return DecisionTable(ones, entries)
+        if self.belief.rises_with_failures(self.rule.statistic):
+            self._check(splits * _CELLS_A_BISECTION)
+            return DecisionTable(ones, {self.k: list(self._by_bisection())})
         self._check(cells)
-        return DecisionTable(ones, {k: list(self._every_state(k, self._on_lattice))})
+        return DecisionTable(ones, {self.k: list(self._every_state(self.k, self._on_lattice))})
 
     def _check(self, cells: float) -> None:
         if cells > self.most_cells:
             raise TooLargeError(
-                "this plan has too many cases for a table; with equal intervals and a ReliabilityRule or CountRule "
-                "it would need a row for each number of failures only"
+                "this ",
+                Fault("plan"),
+                " has too many cases for a table; with equal intervals and ",
+                Instead("rule", "ReliabilityRule"),
+                " or ",
+                Instead("rule", "CountRule"),
+                " it would need a row for each number of failures only",
             )
 
     def _actions(self, evidence: Evidence) -> Ints:
-        return np.where(belief_of(self.problem).accepts(self.rule, evidence), STOP_ACCEPT, STOP_REJECT)
+        if not self.rule.statistic.uses_causes:
+            evidence = evidence._replace(causes=np.zeros((len(evidence.totals), self.belief.cause_count), np.int64))
+        return np.where(self.belief.accepts(self.rule, evidence), STOP_ACCEPT, STOP_REJECT)
 
     def _on_lattice(self, splits: Ints, scores: Ints) -> Ints:
-        return self._actions(Evidence(self.widths[:1], splits.sum(axis=1)[:, None], scores * self.widths[0], splits))
+        failures = splits.sum(axis=1, keepdims=True)
+        return self._actions(Evidence(self.widths[:1], failures, scores * self.widths[0], splits))
 
-    def _every_state(self, m: int, actions: Callable[[Ints, Ints], Ints]) -> Iterator[Entry]:
-        for d in range(self.n + 1):
-            splits, scores = splits_of(d, self.causes), np.arange((self.n - d) * m, self.n * m - d + 1)
+    def _by_policy(self, policy: Policy, made: int, splits: Ints, scores: Ints) -> Ints:
+        survivors = self.n - splits.sum(axis=1)
+        return policy.at(made, splits, scores - survivors * made).astype(np.int64)
+
+    def _scores(self, failures: int, made: int) -> range:
+        """From all failing in the first interval to all failing in the latest."""
+        return range((self.n - failures) * made, self.n * made - failures + 1)
+
+    def _by_count(self) -> Iterator[Entry]:
+        """Where neither the timing nor the causes matter, any one score stands for all."""
+        splits = np.arange(self.n + 1)[:, None]
+        actions = self._on_lattice(splits, (self.n - splits[:, 0]) * self.k)
+        for failures, action in enumerate(actions.tolist()):
+            scores = self._scores(failures, self.k)
+            runs = (Run(scores[0], scores[-1], action),)
+            yield Entry(failures, runs, splits[failures : failures + 1], [runs])
+
+    def _every_state(self, made: int, actions: Callable[[Ints, Ints], Ints]) -> Iterator[Entry]:
+        for failures in range(self.n + 1):
+            splits = splits_of(failures, self.causes)
+            possible = self._scores(failures, made)
+            scores = np.arange(possible.start, possible.stop)
             found = actions(np.repeat(splits, len(scores), axis=0), np.tile(scores, len(splits)))
             yield _entry(splits, scores, found.reshape(len(splits), -1))
 
     def _by_bisection(self) -> Iterator[Entry]:
         """Where a higher score never turns acceptance into rejection."""
-        n, k = self.n, self.k
-        splits = np.concatenate([splits_of(d, self.causes) for d in range(n + 1)])
+        splits = np.concatenate([splits_of(failures, self.causes) for failures in range(self.n + 1)])
+        first_accepted = self._first_accepted(splits)
+        starts = np.searchsorted(splits.sum(axis=1), np.arange(self.n + 2))
+        for failures in range(self.n + 1):
+            rows = slice(starts[failures], starts[failures + 1])
+            firsts = first_accepted[rows].tolist()
+            scores = self._scores(failures, self.k)
+            runs = {first: _zones(scores, first, first) for first in set(firsts)}
+            overall = _zones(scores, min(firsts), max(firsts))
+            yield Entry(failures, overall, splits[rows], [runs[first] for first in firsts])
+
+    def _first_accepted(self, splits: Ints) -> Ints:
+        """The lowest score accepted with each split, or one past the highest."""
         failures = splits.sum(axis=1)
-        low, high = (n - failures) * k, n * k - failures + 1
+        low = (self.n - failures) * self.k
+        high = self.n * self.k - failures + 1
         while len(going := np.flatnonzero(low < high)):
             middle = (low[going] + high[going]) // 2
             accepted = self._on_lattice(splits[going], middle) == STOP_ACCEPT
-            high[going[accepted]], low[going[~accepted]] = middle[accepted], middle[~accepted] + 1
-        starts = np.searchsorted(failures, np.arange(n + 2))
-        for d in range(n + 1):
-            firsts, least, most = low[starts[d] : starts[d + 1]].tolist(), (n - d) * k, n * k - d
-            runs = {first: _zones(least, first, first, most) for first in set(firsts)}
-            overall = _zones(least, min(firsts), max(firsts), most)
-            yield Entry(d, overall, splits[starts[d] : starts[d + 1]], [runs[first] for first in firsts])
+            high[going[accepted]] = middle[accepted]
+            low[going[~accepted]] = middle[~accepted] + 1
+        return low
 
     def _uneven(self) -> DecisionTable:
         """The weights follow the widths, with enough digits that outcomes of one score have one action."""
-        n, k, widths, cases = self.n, self.k, self.widths, []
-        self._check(float(count_within(n, k)) * max(float(count_within(n, self.causes - 1)), k))
-        everything = vectors_within(n, k)
-        failures = everything.sum(axis=1)
-        for d in range(n + 1):
-            totals, splits = everything[failures == d], splits_of(d, self.causes)
-            tiled = np.tile(totals, (len(splits), 1))
-            evidence = Evidence(widths, tiled, exposure_of(n, widths, tiled), np.repeat(splits, len(totals), axis=0))
-            cases.append((splits, n - np.cumsum(totals, axis=1), self._actions(evidence).reshape(len(splits), -1)))
-        for digits in range(1, 12):
-            weights = np.round(widths / widths.max() * 10**digits).astype(np.int64)
-            weights += 2 ** np.minimum(np.arange(k) * max(digits - 2, 0) // 2, 30) - 1  # breaks exact ties
-            entries = []
-            for splits, working, actions in cases:
-                scores, first, same = np.unique(working @ weights, return_index=True, return_inverse=True)
-                if (actions[:, first][:, same] != actions).any():
-                    break
-                entries.append(_entry(splits, scores, actions[:, first]))
-            else:
-                return DecisionTable(tuple(weights.tolist()), {k: entries})
+        most_splits = float(count_within(self.n, self.causes - 1))
+        self._check(float(count_within(self.n, self.k)) * max(most_splits, self.k))
+        timings = vectors_within(self.n, self.k)
+        totals = timings.sum(axis=1)
+        cases = [self._outcomes(failures, timings[totals == failures]) for failures in range(self.n + 1)]
+        for digits in range(1, _MOST_DIGITS + 1):
+            weights = self._weights(digits)
+            if entries := _scored(cases, weights):
+                return DecisionTable(tuple(weights.tolist()), {self.k: entries})
         raise TooLargeError("no simple score tells this plan's outcomes apart")
 
+    def _outcomes(self, failures: int, timings: Ints) -> _Outcomes:
+        splits = splits_of(failures, self.causes)
+        totals = np.tile(timings, (len(splits), 1))
+        evidence = evidence_of(self.n, self.widths, totals, np.repeat(splits, len(timings), axis=0))
+        working = self.n - np.cumsum(timings, axis=1)
+        return _Outcomes(splits, working, self._actions(evidence).reshape(len(splits), -1))
 
-def _zones(least: int, doubtful: int, accepted: int, most: int) -> Runs:
-    zones = (least, doubtful - 1, STOP_REJECT), (doubtful, accepted - 1, BY_CAUSE), (accepted, most, STOP_ACCEPT)
-    return tuple(zone for zone in zones if zone[0] <= zone[1])
+    def _weights(self, digits: int) -> Ints:
+        """From the third digit on, the weights are nudged apart, since equal exposures may differ in action."""
+        rounded = np.round(self.widths / self.widths.max() * 10**digits).astype(np.int64)
+        tie_bits = np.minimum(np.arange(self.k) * max(digits - 2, 0) // 2, _MOST_TIE_BITS)
+        return rounded + 2**tie_bits - 1
 
 
-def _runs(scores: Ints, actions: Any) -> Runs:
+def _scored(cases: list[_Outcomes], weights: Ints) -> list[Entry] | None:
+    """None if two outcomes have one score and different actions."""
+    entries = []
+    for splits, working, actions in cases:
+        scores, first, same = np.unique(working @ weights, return_index=True, return_inverse=True)
+        if (actions[:, first][:, same] != actions).any():
+            return None
+        entries.append(_entry(splits, scores, actions[:, first]))
+    return entries
+
+
+def _zones(scores: range, doubtful: int, accepted: int) -> Runs:
+    zones = (
+        Run(scores[0], doubtful - 1, STOP_REJECT),
+        Run(doubtful, accepted - 1, BY_CAUSE),
+        Run(accepted, scores[-1], STOP_ACCEPT),
+    )
+    return tuple(zone for zone in zones if zone.low <= zone.high)
+
+
+def _runs(scores: Ints, actions: Ints) -> Runs:
     starts = np.append(0, np.flatnonzero(np.diff(actions)) + 1)
     ends = np.append(scores[starts[1:]] - 1, scores[-1])
-    return tuple(zip(scores[starts].tolist(), ends.tolist(), actions[starts].tolist(), strict=True))
+    return tuple(map(Run, scores[starts].tolist(), ends.tolist(), actions[starts].tolist()))
 
 
 def _entry(splits: Ints, scores: Ints, actions: Ints) -> Entry:

@@ -10,9 +10,8 @@ import numpy as np
 from ..model.action import Action
 from ..model.arrays import Floats, Ints
 from ..model.life_test import LifeTest
-from ..model.problem import Problem, clock_of
-from ..model.rules import Rule
-from ..risk.belief import belief_of, rate_means
+from ..model.rules import Rule, Statistic
+from ..risk.belief import Belief, rate_means
 from ..risk.combinations import count_within, splits_of
 from ..risk.evidence import Evidence, exposure_of
 from ..risk.schedules import hazard_widths
@@ -22,17 +21,16 @@ _DRAWS_A_CONTINUATION = 200  # weighing this many draws costs as much as one con
 _BOTH = {Action.ACCEPT, Action.REJECT}
 
 
-def foregone_action(
-    problem: Problem, rule: Rule, test: LifeTest, seen: Evidence | None, by_cause: bool
-) -> Action | None:
+def foregone_action(belief: Belief, rule: Rule, test: LifeTest, seen: Evidence | None) -> Action | None:
     """The action that every continuation ends in; None if they differ, or are too many to tell.
 
-    `by_cause` says whether the rule looks at the causes. A continuation is any further failures, with no removal.
+    A continuation is any further failures, with no removal.
     """
-    rest = _Continuations(problem, rule, test, seen)
-    if not by_cause:
-        verdicts = rest.at_extremes(np.zeros(belief_of(problem).cause_count, np.int64))
-    elif belief_of(problem).separates:
+    rest = _Continuations(belief, rule, test, seen)
+    statistic = rule.statistic
+    if not statistic.uses_causes and belief.rises_with_failures(statistic):
+        verdicts = rest.at_extremes(np.zeros(belief.cause_count, np.int64))
+    elif statistic is Statistic.POSTERIOR_LOSS and not rule.has_threshold and belief.separates:
         verdicts = rest.by_bounds()
     else:
         verdicts = rest.by_listing(list(range(test.survivors + 1)))
@@ -42,13 +40,16 @@ def foregone_action(
 class _Continuations:
     """Each method returns the verdicts that continuations may end in."""
 
-    def __init__(self, problem: Problem, rule: Rule, test: LifeTest, seen: Evidence | None) -> None:
-        self.problem = problem
+    def __init__(self, belief: Belief, rule: Rule, test: LifeTest, seen: Evidence | None) -> None:
+        self.belief = belief
         self.rule = rule
         self.alive = test.survivors
-        self.widths = hazard_widths(test.plan, clock_of(problem))[len(test.counts) :]
+        self.widths = hazard_widths(test.plan, belief.clock)[len(test.counts) :]
         nothing = Evidence(
-            np.empty(0), np.empty((1, 0), np.int64), np.zeros(1), np.zeros((1, belief_of(problem).cause_count), int)
+            widths=np.empty(0),
+            totals=np.empty((1, 0), np.int64),
+            exposure=np.zeros(1),
+            causes=np.zeros((1, belief.cause_count), np.int64),
         )
         self.seen = nothing if seen is None else seen
 
@@ -69,7 +70,7 @@ class _Continuations:
     def _verdicts(self, timings: Ints, splits: Ints) -> set[Action]:
         """Of every timing with every split."""
         evidence = self._evidence(np.repeat(timings, len(splits), axis=0), np.tile(splits, (len(timings), 1)))
-        accepted = belief_of(self.problem).accepts(self.rule, evidence)
+        accepted = self.belief.accepts(self.rule, evidence)
         return {Action.ACCEPT if verdict else Action.REJECT for verdict in np.unique(accepted)}
 
     def at_extremes(self, split: Ints) -> set[Action]:
@@ -80,14 +81,15 @@ class _Continuations:
     def by_bounds(self) -> set[Action]:
         """Ranges of further failures are halved until the loss's bounds put each on one side."""
         verdicts: set[Action] = set()
-        for split in self.alive * np.eye(belief_of(self.problem).cause_count, dtype=np.int64):
+        for split in self.alive * np.eye(self.belief.cause_count, dtype=np.int64):
             verdicts |= self.at_extremes(split)
-        fewest, most = np.array([0]), np.array([self.alive])
+        fewest = np.array([0])
+        most = np.array([self.alive])
         undecided: list[int] = []
         while len(fewest) and verdicts != _BOTH:
             lowest, highest = self._loss_range(fewest, most)
-            accepted = highest <= self.problem.costs.reject
-            rejected = lowest > self.problem.costs.reject
+            accepted = highest <= self.belief.costs.reject
+            rejected = lowest > self.belief.costs.reject
             if accepted.any():
                 verdicts.add(Action.ACCEPT)
             if rejected.any():
@@ -96,9 +98,10 @@ class _Continuations:
             undecided += fewest[mixed & (fewest == most)].tolist()
             if len(undecided) ** 2 > _MOST_LISTED:
                 return set(_BOTH)
-            fewest, most = fewest[mixed & (fewest < most)], most[mixed & (fewest < most)]
-            middle = (fewest + most) // 2
-            fewest, most = np.append(fewest, middle + 1), np.append(middle, most)
+            wide = mixed & (fewest < most)
+            middle = (fewest[wide] + most[wide]) // 2
+            fewest = np.append(fewest[wide], middle + 1)
+            most = np.append(middle, most[wide])
         return verdicts if verdicts == _BOTH else verdicts | self.by_listing(undecided)
 
     def _loss_range(self, fewest: Ints, most: Ints) -> tuple[Floats, Floats]:
@@ -107,11 +110,9 @@ class _Continuations:
         With x more failures in shares q, the posterior weights are w + x q, and the loss's factors in them are
         polynomials in x whose coefficients lie between their values at single causes.
         """
-        terms = belief_of(self.problem).terms
-        mildest = self._evidence(self._all_in(-1, fewest), self.seen.causes)
-        harshest = self._evidence(self._all_in(0, most), self.seen.causes)
-        _, low1, low2 = rate_means(belief_of(self.problem), mildest)
-        _, high1, high2 = rate_means(belief_of(self.problem), harshest)
+        terms = self.belief.terms
+        mildest = rate_means(self.belief, self._evidence(self._all_in(-1, fewest), self.seen.causes))
+        harshest = rate_means(self.belief, self._evidence(self._all_in(0, most), self.seen.causes))
         weights = terms.weights + self.seen.causes[0]
         more = np.array([fewest, most], float)
         size = weights.sum() + more
@@ -124,16 +125,17 @@ class _Continuations:
             + _product(slopes, more / pairs[::-1])
             + _product(terms.quadratic.ravel(), more**2 / pairs)
         )
-        lowest, highest = _product(np.vstack(first), np.array([low1, high1])) + _product(
-            second, np.array([low2, high2])
-        )
+        linear_part = _product(np.vstack(first), np.array([mildest.f1, harshest.f1]))
+        quadratic_part = _product(second, np.array([mildest.f2, harshest.f2]))
+        lowest, highest = linear_part + quadratic_part
         return terms.constant + lowest, terms.constant + highest
 
     def by_listing(self, further: list[int]) -> set[Action]:
         """Every continuation with these numbers of further failures, for as long as they are few enough."""
-        causes, intervals = belief_of(self.problem).cause_count, len(self.widths)
-        ends_suffice = belief_of(self.problem).terms.monotone
-        cost = max(len(getattr(self.problem.prior, "draws", ())) / _DRAWS_A_CONTINUATION, 1)
+        causes = self.belief.cause_count
+        intervals = len(self.widths)
+        ends_suffice = self.belief.rises_with_failures(self.rule.statistic)
+        cost = max(self.belief.draw_count / _DRAWS_A_CONTINUATION, 1)
         verdicts: set[Action] = set()
         listed = 0.0
         for failures in further:

@@ -2,29 +2,30 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT
 from ..model import checks
-from ..model.arrays import Floats, Ints
-from ..model.errors import TooLargeError
+from ..model.arrays import Flags, Floats, Ints, Seed
+from ..model.clock import Clock
+from ..model.errors import Fault, TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem, clock_of
+from ..model.problem import Problem
 from ..model.results import Evaluation
 from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
-from ..risk.belief import belief_of, few_draws_warning
+from ..risk.belief import Belief, belief_of, few_draws_warning
 from ..risk.evaluate import checked_inputs, issue, settled
 from ..risk.evidence import evidence_of_counts
 from ..risk.schedules import hazard_widths
-from ..risk.sequential import policy_of
+from ..risk.sequential import Policy, policy_of
 
 _BLOCK = 1_000_000  # lifetimes drawn at once
-_MOST_LIFETIMES = 5e9
-_MOST_COUNTS = 2e8
+_MOST_LIFETIMES = 5e9  # a few minutes' work
+_MOST_NUMBERS = 2e8  # in the result, at 8 bytes each
+_OTHER_NUMBERS = 4  # for each lot and cause, beside its counts
+_LEAST_RATE = 1e-300  # a cause of rate 0 still needs a lifetime
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +56,7 @@ class Simulation(HasRule, Result, ArrayValue):
     rates: Floats
     counts: Ints
     inspections: Ints
-    accepted: NDArray[np.bool_]
+    accepted: Flags
     cost: Floats
 
     def __len__(self) -> int:
@@ -72,47 +73,63 @@ class Simulation(HasRule, Result, ArrayValue):
 
 
 def simulate(
-    problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = None, lots: int = 10_000, rng: Any = None
+    problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = None, lots: int = 10_000, rng: Seed = None
 ) -> Simulation:
     """Draw `lots` lots from the prior, test each, act on `rule`, and add up the costs. `rng` follows NumPy."""
     plan, rule = checked_inputs(problem, plan, rule)
-    lots, rng = checks.whole("lots", lots, 2), checks.generator(rng)
-    most = int(min(_MOST_LIFETIMES / max(plan.n, 1), _MOST_COUNTS / (plan.k + 4)) / belief_of(problem).cause_count)
+    lots = checks.whole("lots", lots, 2)
+    generator = checks.generator(rng)
+    belief = belief_of(problem)
+    most = int(min(_MOST_LIFETIMES / max(plan.n, 1), _MOST_NUMBERS / (plan.k + _OTHER_NUMBERS)) / belief.cause_count)
     if lots > most:
-        raise TooLargeError(f"lots is {lots:,}, too many to simulate with this plan; use at most {most:,}")
+        raise TooLargeError(Fault("lots"), f" is {lots:,}, too many to simulate with this plan; use at most {most:,}")
     rule = settled(problem, plan, rule)
-    policy = policy_of(belief_of(problem), plan) if rule.stops_early and plan.n else None
-    totals, shares = belief_of(problem).draw(rng, lots)
-    rates = totals[:, None] * shares
-    counts = _tested(plan, rates, problem.weibull_shape, rng)
+    policy = policy_of(belief, plan) if rule.stops_early and plan.n else None
+    drawn = belief.draw(generator, lots)
+    rates = drawn.rates[:, None] * drawn.shares
+    counts = _tested(plan, rates, belief.clock, generator)
     if plan.n == 0:
-        inspections, accepted = np.zeros(lots, int), np.full(lots, belief_of(problem).accepts_untested)
+        inspections = np.zeros(lots, np.int64)
+        accepted = np.full(lots, belief.accepts_untested)
     elif policy:
         inspections, accepted = _stopped_early(policy, counts)
     else:
-        inspections = 1 + (np.cumsum(counts.sum(axis=2), axis=1)[:, :-1] < plan.n).sum(axis=1)
-        accepted = _accepted(problem, plan, rule, counts)
+        inspections = _inspections_made(plan, counts)
+        accepted = _accepted(belief, plan, rule, counts)
 
-    costs, failures, duration = problem.costs, counts.sum(axis=(1, 2)), np.append(0, plan.times)[inspections]
-    cost = (
-        plan.n * costs.item
-        - (plan.n - failures) * costs.salvage
-        + duration * costs.time
-        + inspections * costs.inspection
+    costs = problem.costs
+    failures = counts.sum(axis=(1, 2))
+    duration = np.append(0, plan.times)[inspections]
+    item_cost = plan.n * costs.item - (plan.n - failures) * costs.salvage
+    test_cost = item_cost + duration * costs.time + inspections * costs.inspection
+    cost = test_cost + np.where(accepted, belief.losses(drawn), costs.reject)
+    return Simulation(
+        plan=plan,
+        rule=rule,
+        lots=lots,
+        risk=float(cost.mean()),
+        standard_error=float(cost.std(ddof=1)) / math.sqrt(lots),
+        p_accept=float(accepted.mean()),
+        expected_failures=float(failures.mean()),
+        expected_duration=float(duration.mean()),
+        expected_inspections=float(inspections.mean()),
+        rates=rates,
+        counts=counts,
+        inspections=inspections,
+        accepted=accepted,
+        cost=cost,
     )
-    cost = cost + np.where(accepted, problem.loss.at(totals, shares, clock_of(problem)), costs.reject)
-    risk, error = float(cost.mean()), float(cost.std(ddof=1)) / math.sqrt(lots)
-    means = float(accepted.mean()), float(failures.mean()), float(duration.mean()), float(inspections.mean())
-    return Simulation(plan, rule, lots, risk, error, *means, rates, counts, inspections, accepted, cost)
 
 
-def _tested(plan: Plan, rates: Floats, shape: float, rng: np.random.Generator) -> Ints:
+def _tested(plan: Plan, rates: Floats, clock: Clock, rng: np.random.Generator) -> Ints:
     """Every item gets a lifetime for each cause, and fails from the first to come."""
     lots, causes = rates.shape
-    counts, cells = np.empty((lots, plan.k, causes), np.int64), (plan.k + 1) * causes
-    step, ends = max(_BLOCK // ((plan.n + plan.k + 1) * causes), 1), np.array(plan.times) ** shape
+    counts = np.empty((lots, plan.k, causes), np.int64)
+    cells = (plan.k + 1) * causes  # of a lot; the last interval is that of the survivors
+    step = max(_BLOCK // ((plan.n + plan.k + 1) * causes), 1)
+    ends = clock.on_test(np.array(plan.times))
     for start in range(0, lots, step):
-        block = np.maximum(rates[start : start + step], 1e-300)
+        block = np.maximum(rates[start : start + step], _LEAST_RATE)
         lives = rng.standard_exponential((causes, len(block), plan.n)) / block.T[:, :, None]
         cell = np.searchsorted(ends, lives.min(axis=0)) * causes + lives.argmin(axis=0)
         tally = np.bincount((cell + cells * np.arange(len(block))[:, None]).ravel(), minlength=cells * len(block))
@@ -120,22 +137,32 @@ def _tested(plan: Plan, rates: Floats, shape: float, rng: np.random.Generator) -
     return counts
 
 
-def _accepted(problem: Problem, plan: Plan, rule: Rule, counts: Ints) -> Any:
-    evidence, losses = evidence_of_counts(plan.n, hazard_widths(plan, clock_of(problem)), counts), None
-    if not belief_of(problem).separates and rule.statistic.uses_causes:
-        losses, _, effective = belief_of(problem).posteriors(evidence)
-        issue(few_draws_warning(1 / float(np.mean(1 / effective))))
-    return belief_of(problem).accepts(rule, evidence, losses)
+def _inspections_made(plan: Plan, counts: Ints) -> Ints:
+    """The first, and one more after each that leaves an item working."""
+    failed = np.cumsum(counts.sum(axis=2), axis=1)
+    return 1 + np.count_nonzero(failed[:, :-1] < plan.n, axis=1)
 
 
-def _stopped_early(policy: Any, counts: Ints) -> tuple[Ints, Any]:
+def _accepted(belief: Belief, plan: Plan, rule: Rule, counts: Ints) -> Flags:
+    evidence = evidence_of_counts(plan.n, hazard_widths(plan, belief.clock), counts)
+    if not (belief.draw_count and rule.statistic.uses_causes):
+        return belief.accepts(rule, evidence)
+    found = belief.posteriors(evidence)
+    issue(few_draws_warning(1 / float(np.mean(1 / found.effective_draws))))
+    return belief.accepts(rule, evidence, found.loss)
+
+
+def _stopped_early(policy: Policy, counts: Ints) -> tuple[Ints, Flags]:
     """Follow the policy, and clear the counts that it never sees."""
     lots, k, _ = counts.shape
-    inspections, accepted, going = np.zeros(lots, int), np.zeros(lots, bool), np.arange(lots)
+    inspections = np.zeros(lots, np.int64)
+    accepted = np.zeros(lots, bool)
+    going = np.arange(lots)
     for made in range(1, k + 1):
         seen = counts[going, :made]
-        action = policy.at(made, seen.sum(axis=1), seen.sum(axis=2) @ np.arange(made))
-        inspections[going], accepted[going] = made, action == STOP_ACCEPT
+        action = policy.after(totals=seen.sum(axis=2), causes=seen.sum(axis=1))
+        inspections[going] = made
+        accepted[going] = action == STOP_ACCEPT
         counts[going[action != GO_ON], made:] = 0
         going = going[action == GO_ON]
     return inspections, accepted

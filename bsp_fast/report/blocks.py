@@ -13,7 +13,7 @@ class Grid(NamedTuple):
     caption: str = ""
 
     def lines(self) -> list[str]:
-        return aligned([self.header] * bool(self.header) + self.rows)
+        return aligned([self.header, *self.rows] if self.header else self.rows)
 
 
 class Section(NamedTuple):

@@ -4,32 +4,40 @@ import io
 import pickle
 import sys
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-Step = tuple[str, tuple[Any, ...], dict[str, Any]]  # a method of Axes, or one of HELPERS, with its arguments
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Step = tuple[str, tuple[object, ...], dict[str, object]]  # a method of Axes, or one of HELPERS, with its arguments
+_INCHES = (4.8, 3.2)  # two fit side by side on a page
+# The ratios of an axis's ends up to which there is room for ticks at 1, 2 and 5, and at 1 and 3.
+_THREE_TICKS = 50
+_TWO_TICKS = 300
 
 
-def add_polygons(ax: Any, corners: NDArray[np.float64], colour: str, label: str) -> None:
+def add_polygons(ax: "Axes", corners: NDArray[np.float64], colour: str, label: str) -> None:
     from matplotlib.collections import PolyCollection
 
     ax.add_collection(PolyCollection(list(corners), facecolors=colour, edgecolors="face", linewidths=0.2, label=label))
 
 
-def plain_ticks(ax: Any) -> None:
+def plain_ticks(ax: "Axes") -> None:
     """Write 20 and 50 on a short logarithmic axis, in place of powers of ten."""
     from matplotlib import ticker
 
     low, high = ax.get_xlim()
-    if high < 300 * low:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 50 * low else (1, 3)))
+    if high < _TWO_TICKS * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < _THREE_TICKS * low else (1, 3)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-HELPERS: dict[str, Any] = {"add_polygons": add_polygons, "plain_ticks": plain_ticks}
+HELPERS: dict[str, Callable[..., None]] = {"add_polygons": add_polygons, "plain_ticks": plain_ticks}
 
 
 def render(sketches: list[list[Step]]) -> list[bytes]:
@@ -46,7 +54,7 @@ def render(sketches: list[list[Step]]) -> list[bytes]:
 def _picture(steps: list[Step]) -> bytes:
     from matplotlib.figure import Figure
 
-    figure = Figure((4.8, 3.2), layout="constrained")
+    figure = Figure(_INCHES, layout="constrained")
     ax = figure.subplots()
     for name, arguments, keywords in steps:
         if name in HELPERS:

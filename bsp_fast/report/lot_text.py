@@ -6,17 +6,16 @@ import operator
 from collections.abc import Sequence
 
 from ..files.counts import CountFile
-from ..lots.decide import Decision
+from ..lots.decision import Decision
 from ..lots.fit import PriorFit
 from ..model.action import Action
 from ..model.life_test import LifeTest
-from ..model.problem import Problem, cause_names
+from ..model.problem import Problem
 from ..model.values import figure, percent, printable
-from ..risk.belief import belief_of
 from .blocks import Grid, Section
 from .plan_text import counted, timed
 from .reading import READING
-from .rule_text import rule_in_words
+from .rule_text import sentence_of
 
 
 def counts_section(test: LifeTest, causes: tuple[str, ...]) -> Section:
@@ -60,7 +59,7 @@ def decision_section(problem: Problem, decision: Decision) -> Section:
         rows.append(("Consumer's risk of this plan and rule", percent(decision.consumer_risk)))
     return Section(
         f"Decision: {decision.action.value}",
-        [verdict, f"The rule: {rule_in_words(problem, decision.rule)}", Grid((), rows)],
+        [verdict, f"The rule: {sentence_of(problem, decision.rule)}", Grid((), rows)],
     )
 
 
@@ -68,8 +67,8 @@ def estimates_section(problem: Problem, decision: Decision) -> Section:
     """With no failure the likelihood has no maximum, so only the intervals are shown."""
     posterior = decision.posterior
     names = ["MTBF", "Total rate"]
-    if belief_of(problem).cause_count > 1:
-        names += [f"Rate of {name}" for name in cause_names(problem)]
+    if len(posterior.causes) > 1:
+        names += [f"Rate of {name}" for name in posterior.causes]
     intervals = (posterior.mtbf_interval, posterior.total_rate_interval, *posterior.rate_intervals)
     ranges = [f"{figure(low, 4)} to {figure(high, 4)}" for low, high in intervals]
     credible = f"{percent(posterior.confidence)} credible interval"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from ..files.text import HTML, FilePath, check_writable, write_whole
-from ..lots.decide import Decision
+from ..lots.decision import Decision
 from ..lots.decision_table import DecisionTable, decision_table
 from ..model import checks
 from ..model.errors import TooLargeError
@@ -41,7 +41,8 @@ def page(
     problem: Problem, result: Evaluation | Decision, space: SearchSpace | None, extra: Iterable[Section] = ()
 ) -> str:
     """`extra` sections follow the main ones."""
-    plan, rule = result.plan, result.rule
+    plan = result.plan
+    rule = result.rule
     table: DecisionTable | str = "there is no test"
     drawings: list[Drawing] = []
     if plan.n:
@@ -56,16 +57,17 @@ def page(
         ]
     when = [full_rule_section(problem, rule, table)] if plan.n else []
     if isinstance(result, Decision):
-        title, causes = "Lot decision", cause_names(problem)
+        title = "Lot decision"
         sections = [
             lot_text.decision_section(problem, result),
-            lot_text.counts_section(result.test, causes),
+            lot_text.counts_section(result.test, cause_names(problem)),
             lot_text.estimates_section(problem, result),
         ]
         later = when
         drawings.insert(0, ("The MTBF, before and after the test", partial(plots.prior_and_posterior, problem, result)))
     else:
-        title, schedule = "Life test plan", plan_text.schedule_section(problem, result)
+        title = "Life test plan"
+        schedule = plan_text.schedule_section(problem, result)
         sections = [schedule._replace(blocks=schedule.blocks + _count_sheet(problem, plan)), *when]
         sections.append(plan_text.cost_section(problem, result))
         if space and space.risk_limits:

@@ -15,11 +15,12 @@ _METHODS = {
     "asymptotic": "approximate (normal approximation)",
     "monte-carlo": "estimated (Monte Carlo)",
 }
-_LISTED_TIMES = 12
+_LISTED_TIMES = 12  # more equal intervals than this are given by their length
+_ROUNDING = 1e-9  # risks this close, relatively, are the same
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def timed(problem: Problem, time: float, digits: int = 12) -> str:
@@ -30,18 +31,19 @@ def schedule_section(problem: Problem, result: Evaluation) -> Section:
     plan = result.plan
     if plan.n == 0:
         action = "Accept" if result.p_accept else "Reject"
-        reason = " No test that was allowed would save more than it costs." * isinstance(result, Optimum)
-        return Section("No test", [f"{action} the lot without a test.{reason}"])
-    causes = f" by cause ({', '.join(cause_names(problem))})" * (belief_of(problem).cause_count > 1)
-    stop = "as soon as the rule accepts or rejects" if result.rule.stops_early else "if every item has failed"
+        verdict = f"{action} the lot without a test."
+        if isinstance(result, Optimum):
+            verdict += " No test that was allowed would save more than it costs."
+        return Section("No test", [verdict])
+    names = cause_names(problem)
+    by_cause = f" by cause ({', '.join(names)})" if len(names) > 1 else ""
+    counting = f"Count the new failures{by_cause} at each inspection. Do not replace failed items."
+    if plan.k > 1:
+        stop = "as soon as the rule accepts or rejects" if result.rule.stops_early else "if every item has failed"
+        counting += f" Stop early {stop}."
     return Section(
         f"The test: {plan}" if plan.h else f"The test: n = {plan.n}, k = {plan.k}",
-        [
-            f"Put {counted(plan.n, 'item')} on test.",
-            _when(problem, plan),
-            f"Count the new failures{causes} at each inspection. Do not replace failed items."
-            + f" Stop early {stop}." * (plan.k > 1),
-        ],
+        [f"Put {counted(plan.n, 'item')} on test.", _when(problem, plan), counting],
     )
 
 
@@ -71,13 +73,14 @@ def cost_section(problem: Problem, result: Evaluation) -> Section:
     if isinstance(result, Optimum) and (fixed := result.best_fixed):
         rows.append(("Best fixed plan", f"{figure(fixed.risk, 8)} ({fixed.plan})"))
         rows.append(("Saving over the best fixed plan", figure(fixed.risk - result.risk)))
-    course = (
-        f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
-        f"{figure(result.expected_failures, 3)} failures and lasts {timed(problem, result.expected_duration, 4)}. "
-    )
-    return Section(
-        "What it costs", [Grid((), rows), f"{course * bool(result.plan.n)}Figures are {_METHODS[result.method]}."]
-    )
+    note = f"Figures are {_METHODS[result.method]}."
+    if result.plan.n:
+        note = (
+            f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
+            f"{figure(result.expected_failures, 3)} failures and lasts {timed(problem, result.expected_duration, 4)}. "
+            f"{note}"
+        )
+    return Section("What it costs", [Grid((), rows), note])
 
 
 def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
@@ -87,23 +90,29 @@ def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> S
         ("Consumer's: a bad lot is accepted", limits.bad_mtbf, found.consumer, limits.consumer_risk),
     )
     rows: list[tuple[str, ...]] = [
-        (name, timed(problem, mtbf), percent(risk), percent(limit) + " (not met)" * (risk > limit))
+        (name, timed(problem, mtbf), percent(risk), f"{percent(limit)} (not met)" if risk > limit else percent(limit))
         for name, mtbf, risk, limit in risks
     ]
     return Section("Risks", [Grid(("Risk", "True MTBF", "Chance", "Limit"), rows)])
 
 
 def search_section(result: Optimum) -> Section:
-    found = f"This is the best plan found; none can cost less than {figure(result.lower_bound, 6)}."
-    blocks: list[str | Grid] = [
-        "No other allowed plan costs less: this one is proved best." if result.proved_best else found
-    ]
+    blocks: list[str | Grid] = [_proof(result)]
     if result.limits_reached:
         blocks.append(f"A limit, not the costs alone, decided this answer: {', '.join(result.limits_reached)}.")
     if result.runners_up:
         rows: list[tuple[str, ...]] = [(_brief(other.plan), figure(other.risk, 8)) for other in result.runners_up]
         blocks.append(Grid(("Runners-up", "Expected cost"), rows))
     return Section("The search", blocks)
+
+
+def _proof(result: Optimum) -> str:
+    if result.proved_best:
+        return "No other allowed plan costs less: this one is proved best."
+    found = f"This is the best plan found; none can cost less than {figure(result.lower_bound, 8)}."
+    if result.saving <= 0:  # there is no saving to take a share of
+        return found
+    return f"{found} That leaves {percent(result.gap)} of the saving open."
 
 
 def _brief(plan: Plan) -> str:
@@ -119,6 +128,6 @@ def comparison_section(result: Evaluation, best: Optimum) -> Section:
         for name, each in (("This", result), ("Best", best))
     ]
     verdict = f"The best plan would save {figure(saving)} a lot."
-    if saving < -1e-9 * best.risk:
+    if saving < -_ROUNDING * best.risk:
         verdict = f"This plan costs {figure(-saving)} less than the best that the search's limits allow."
     return Section("Beside the best plan", [Grid(("", "Plan", "Rule", "Expected cost"), rows), verdict])

@@ -2,40 +2,41 @@
 
 import contextlib
 import itertools
+from typing import NamedTuple
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
-from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Runs, decision_table
+from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Run, Runs, decision_table
 from ..model.errors import TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names
-from ..model.rules import CountRule, ReliabilityRule, Rule
+from ..model.rules import Rule
 from ..model.values import figure
 from .blocks import Grid, Section
 
 _HEADINGS = {STOP_ACCEPT: "Accept", GO_ON: "Continue", STOP_REJECT: "Reject", BY_CAUSE: "Run bsp-fast decide"}
-_TERMINAL_ROWS, _PAGE_ROWS = 24, 2000
+_TERMINAL_ROWS = 24  # a screenful
+_TERMINAL_ENTRIES = 100  # a table with more is not worth building in the hope that its rows merge into a screenful
+_PAGE_ROWS = 2000  # some forty printed pages
+_ANY = "any"
 
 
-def rule_in_words(problem: Problem, rule: Rule) -> str:
-    if isinstance(rule, CountRule):
-        return f"Accept the lot on {rule} in all; otherwise reject it."
-    if isinstance(rule, ReliabilityRule):
-        mission = f"{figure(rule.mission_time)} {problem.time_unit or 'time units'}"
-        return f"Accept the lot only if the estimated chance of surviving {mission} is above {rule.threshold!r}."
-    if rule.stops_early:
-        return "After each inspection accept, reject or continue, whichever is expected to cost least."
-    return (
-        "Accept the lot if its expected loss, given the counts, is at most the cost of rejecting it, "
-        f"{figure(problem.costs.reject)}; otherwise reject it."
-    )
+class _Line(NamedTuple):
+    failures: str
+    causes: str
+    runs: Runs
+
+
+def sentence_of(problem: Problem, rule: Rule) -> str:
+    return rule.sentence(figure(problem.costs.reject), problem.time_unit)
 
 
 def short_rule_section(problem: Problem, plan: Plan, rule: Rule) -> Section:
     """For the terminal: with the table only if it is short."""
-    blocks: list[str | Grid] = [rule_in_words(problem, rule)]
+    blocks: list[str | Grid] = [sentence_of(problem, rule)]
     if not rule.statistic.uses_timing:
         return Section("When to accept", blocks)
-    if plan.n * (plan.k if rule.stops_early else 1) <= 100:
+    entries = plan.n * plan.k if rule.stops_early else plan.n
+    if entries <= _TERMINAL_ENTRIES:
         with contextlib.suppress(TooLargeError):
             table = decision_table(problem, plan, rule)
             grids = table_grids(problem, table, by_cause=True)
@@ -46,7 +47,7 @@ def short_rule_section(problem: Problem, plan: Plan, rule: Rule) -> Section:
 
 def full_rule_section(problem: Problem, rule: Rule, table: DecisionTable | str) -> Section:
     """`table` may be the reason why there is none."""
-    blocks: list[str | Grid] = [rule_in_words(problem, rule)]
+    blocks: list[str | Grid] = [sentence_of(problem, rule)]
     if isinstance(table, str):
         return Section("When to accept", [*blocks, f"Give the counts to `bsp-fast decide`: {table}."])
     grids = table_grids(problem, table, by_cause=True)
@@ -64,31 +65,45 @@ def _score_in_words(table: DecisionTable, grids: list[Grid]) -> list[str]:
     else:
         weights = ", ".join(map(str, table.weights))
         how = f"multiply the items still working at each inspection by {weights} in turn, and add up"
-    return [f"For the score, {how}{' so far' * (len(grids) > 1)}. Then find the row for the failures in all."]
+    if len(grids) > 1:
+        how += " so far"
+    return [f"For the score, {how}. Then find the row for the failures in all."]
 
 
 def table_grids(problem: Problem, table: DecisionTable, by_cause: bool) -> list[Grid]:
-    grids = []
-    for inspection, entries in table.entries.items():
-        lines: list[tuple[str, str, Runs]] = []
-        for same, group in itertools.groupby(entries, lambda entry: _sole_action(entry.overall)):
-            alike = list(group)
-            if same is not None:
-                lines.append((_span(alike[0].failures, alike[-1].failures), "any", alike[0].overall))
-                continue
-            for entry in alike:
-                cases = _by_causes(problem, entry) if by_cause else [("any", entry.overall)]
-                lines += [(str(entry.failures), causes, runs) for causes, runs in cases]
-        used = [action for action in _HEADINGS if any(run[2] == action for *_, runs in lines for run in runs)]
-        named = any(causes != "any" for _, causes, _ in lines)
-        header = ("Failures", *["Causes"] * named, *(_HEADINGS[action] for action in used))
-        rows = [(d, *[causes] * named, *(_scores(runs, action) for action in used)) for d, causes, runs in lines]
-        grids.append(Grid(header, rows, f"At inspection {inspection}" if len(table.entries) > 1 else ""))
-    return grids
+    return [
+        _grid(_lines(problem, entries, by_cause), f"At inspection {inspection}" if len(table.entries) > 1 else "")
+        for inspection, entries in table.entries.items()
+    ]
+
+
+def _lines(problem: Problem, entries: list[Entry], by_cause: bool) -> list[_Line]:
+    """Neighbouring numbers of failures share a line if they have one action, whatever the score and the causes."""
+    lines = []
+    for action, group in itertools.groupby(entries, lambda entry: _sole_action(entry.overall)):
+        alike = list(group)
+        if action is not None:
+            lines.append(_Line(_span(alike[0].failures, alike[-1].failures), _ANY, alike[0].overall))
+            continue
+        for entry in alike:
+            cases = _by_causes(problem, entry) if by_cause else [(_ANY, entry.overall)]
+            lines += [_Line(str(entry.failures), causes, runs) for causes, runs in cases]
+    return lines
+
+
+def _grid(lines: list[_Line], caption: str) -> Grid:
+    columns = {"Failures": [line.failures for line in lines]}
+    if any(line.causes != _ANY for line in lines):
+        columns["Causes"] = [line.causes for line in lines]
+    for action, heading in _HEADINGS.items():
+        cells = [_scores(line.runs, action) for line in lines]
+        if any(cells):
+            columns[heading] = cells
+    return Grid(tuple(columns), list(zip(*columns.values(), strict=True)), caption)
 
 
 def _sole_action(runs: Runs) -> int | None:
-    return runs[0][2] if len(runs) == 1 and runs[0][2] != BY_CAUSE else None
+    return runs[0].action if len(runs) == 1 and runs[0].action != BY_CAUSE else None
 
 
 def _span(low: int, high: int) -> str:
@@ -97,8 +112,9 @@ def _span(low: int, high: int) -> str:
 
 def _by_causes(problem: Problem, entry: Entry) -> list[tuple[str, Runs]]:
     if len(set(entry.by_split)) == 1:
-        return [("any", entry.by_split[0])]
-    names, cases = cause_names(problem), []
+        return [(_ANY, entry.by_split[0])]
+    names = cause_names(problem)
+    cases = []
     pairs = zip(entry.splits.tolist(), entry.by_split, strict=True)
     for (others, runs), group in itertools.groupby(pairs, lambda pair: (pair[0][:-2], pair[1])):
         counts = [split[-2] for split, _ in group]  # the last cause takes the rest
@@ -108,9 +124,16 @@ def _by_causes(problem: Problem, entry: Entry) -> list[tuple[str, Runs]]:
 
 
 def _scores(runs: Runs, action: int) -> str:
-    def told(index: int) -> str:
-        low, high, _ = runs[index]
-        return f"{high} or less" if index == 0 else f"{low} or more" if index == len(runs) - 1 else _span(low, high)
+    def told(run: Run) -> str:
+        if run == runs[0]:
+            return f"{run.high} or less"
+        if run == runs[-1]:
+            return f"{run.low} or more"
+        return _span(run.low, run.high)
 
-    mine = [index for index, run in enumerate(runs) if run[2] == action]
-    return "" if not mine else "always" if len(runs) == 1 else "score " + ", ".join(map(told, mine))
+    mine = [run for run in runs if run.action == action]
+    if not mine:
+        return ""
+    if len(runs) == 1:
+        return "always"
+    return "score " + ", ".join(map(told, mine))

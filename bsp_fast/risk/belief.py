@@ -85,6 +85,12 @@ class Belief:
         """Whether a rule whose cut is known accepts each finished test. `losses` spares recomputing the posterior."""
         return rule.accepts(Observations(self, evidence, losses))
 
+    def rises_with_failures(self, statistic: Statistic) -> bool:
+        """Whether more failures, or earlier ones, are sure not to lower the statistic while their causes are fixed."""
+        if statistic in (Statistic.POSTERIOR_LOSS, Statistic.BLIND_LOSS):
+            return self.terms.monotone
+        return statistic in (Statistic.RATE, Statistic.COUNT)
+
     @cached_property
     def prior_loss(self) -> float:
         """The expected loss of accepting the lot untested."""

@@ -8,16 +8,53 @@ import sys
 import threading
 import time
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future
 from importlib.resources.abc import Traversable
-from typing import Any
+from typing import Protocol, TypeVar, cast, runtime_checkable
 
-from ..model.errors import InputError
+from ..model import checks
+from ..model.errors import Fault, InputError
 
-_POLL_SECONDS = 0.5
+Outcome = TypeVar("Outcome")
+_POLL_SECONDS = 0.5  # soon enough for Ctrl-C, and no load on a scheduler
 _SILENT_SECONDS = 40.0  # longer than Dask's own limit for a connection, and still within a minute
 _SAME_EVERYWHERE = "install the same one on every machine, and restart the workers"
+
+
+@runtime_checkable
+class Submitter(Protocol):
+    """What a sweep needs of a `concurrent.futures.Executor`."""
+
+    def submit(self, function: Callable[..., Outcome], /, *arguments: object) -> Future[Outcome]: ...
+
+
+class DaskClient(Protocol):
+    """What a sweep needs of a `distributed.Client`."""
+
+    @property
+    def status(self) -> str: ...
+
+    def get_executor(self, *, pure: bool) -> Submitter: ...
+
+    def nthreads(self) -> object: ...
+
+    def run(self, function: Callable[..., object], /, *arguments: object) -> object: ...
+
+
+def connected(executor: object) -> tuple[Submitter, DaskClient | None]:
+    """Where to submit tasks, and the Dask client behind it, if there is one."""
+    client = _as_client(executor)
+    if client is not None:
+        return client.get_executor(pure=False), client
+    if not isinstance(executor, Submitter):
+        raise InputError(Fault("executor"), f" must be an Executor or a Dask Client, not {checks.shown(executor)}")
+    # Dask's executor has no public way to its client. Without it, only cancelled futures tell of a lost scheduler.
+    return executor, _as_client(getattr(executor, "_client", None))
+
+
+def _as_client(value: object) -> DaskClient | None:
+    return cast(DaskClient, value) if hasattr(value, "get_executor") else None
 
 
 @functools.cache
@@ -42,7 +79,7 @@ def require_same_code(wanted: str) -> None:
         raise InputError(f"a worker runs bsp_fast {fingerprint()}, not {wanted}; {_SAME_EVERYWHERE}")
 
 
-def check_workers(client: Any) -> None:
+def check_workers(client: DaskClient) -> None:
     """Dask compares the versions of its own packages only, and a worker cannot even read a task that it lacks code for.
 
     The first question uses only the standard library, so that any worker can answer it.
@@ -57,8 +94,9 @@ def check_workers(client: Any) -> None:
 class SchedulerWatch:
     """Keeps asking a Dask scheduler whether it is there. Futures may never hear that it is gone."""
 
-    def __init__(self, client: Any, stop: threading.Event) -> None:
-        self._client, self._stop = client, stop
+    def __init__(self, client: DaskClient, stop: threading.Event) -> None:
+        self._client = client
+        self._stop = stop
         self._answered = time.monotonic()
         self._lost = False
         threading.Thread(target=self._ask, name="bsp_fast_watch", daemon=True).start()
@@ -77,12 +115,12 @@ class SchedulerWatch:
         return self._lost
 
 
-def settled(futures: Collection[Future[Any]], watch: SchedulerWatch | None) -> Iterator[Future[Any]]:
+def settled(futures: Collection[Future[Outcome]], watch: SchedulerWatch | None) -> Iterator[Future[Outcome]]:
     """Each future as it finishes or is cancelled, until the scheduler is lost.
 
     `as_completed` waits for ever on a future that `shutdown(cancel_futures=True)` has cancelled.
     """
-    ready: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    ready: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(ready.put)
     left = len(futures)

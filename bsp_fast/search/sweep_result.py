@@ -6,46 +6,29 @@ import io
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 from ..model.imports import optional_module
 from ..model.results import Optimum
-from ..model.values import Value, aligned, figure, plain, printable
+from ..model.rules import Rule
+from ..model.values import Json, Value, aligned, figure, plain, printable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _FIGURES = (
     "risk", "standard_error", "p_accept", "expected_failures", "expected_duration", "expected_inspections",
     "no_test_risk", "saving", "lower_bound", "proved_best",
 )  # fmt: skip
+# Spreadsheets may refer to these by position, so new ones go at the end.
 _COLUMNS = (
-    "n",
-    "h",
-    "k",
-    "times",
-    "threshold",
-    "max_failures",
-    "method",
-    *_FIGURES,
-    "limits_reached",
-    "warnings",
-    "error",
-    "producer_risk",
-    "consumer_risk",
-)
-_SHOWN = (
-    "n",
-    "h",
-    "k",
-    "threshold",
-    "max_failures",
-    "risk",
-    "p_accept",
-    "saving",
-    "producer_risk",
-    "consumer_risk",
-    "limits_reached",
-    "warnings",
-    "error",
-)
+    "n", "h", "k", "times", "threshold", "max_failures", "method", *_FIGURES, "limits_reached", "warnings", "error",
+    "producer_risk", "consumer_risk", "gap",
+)  # fmt: skip
+_SHOWN_FIGURES = (
+    "risk", "p_accept", "saving", "gap", "producer_risk", "consumer_risk", "limits_reached", "warnings", "error",
+)  # fmt: skip
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
@@ -56,68 +39,98 @@ class FailedCase(Value):
 
 
 @dataclass(frozen=True, repr=False)
-class Sweep(Value, Sequence[Any]):
+class Sweep(Value, Sequence[Optimum | FailedCase]):
     """A sequence with an `Optimum`, or a `FailedCase`, for each combination in `parameters`."""
 
-    parameters: tuple[dict[str, Any], ...]
+    parameters: tuple[dict[str, object], ...]
     results: tuple[Optimum | FailedCase, ...]
 
     def __len__(self) -> int:
         return len(self.results)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Optimum | FailedCase: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Optimum | FailedCase, ...]: ...
+
+    def __getitem__(self, index: int | slice) -> Optimum | FailedCase | tuple[Optimum | FailedCase, ...]:
         return self.results[index]
 
     def to_csv(self) -> str:
         """A row a case, as CSV text. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-        records, text = self._records(), io.StringIO()
+        records = records_of(self)
+        text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerows([map(_csv_cell, cells) for cells in (records[0], *(record.values() for record in records))])
+        writer.writerow(map(_csv_cell, records[0]))
+        writer.writerows(map(_csv_cell, record.values()) for record in records)
         return text.getvalue()
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A row a case, as a pandas DataFrame."""
-        return optional_module("pandas", "pandas").DataFrame(self._records())
-
-    def _records(self) -> list[dict[str, Any]]:
-        cases = zip(self.parameters, self.results, strict=True)
-        return [plain(parameters) | dict.fromkeys(_COLUMNS) | _record(result) for parameters, result in cases]
-
-    def _table(self) -> list[list[str]]:
-        """The main columns as text, under a heading. Empty ones are left out."""
-        records = self._records()
-        unequal = ["times"] if any(record["times"] and not record["h"] for record in records) else []
-        wanted = [*self.parameters[0], *_SHOWN[:3], *unequal, *_SHOWN[3:]]
-        names = [name for name in wanted if any(record[name] not in (None, "") for record in records)]
-        return [[printable(name) for name in names], *([_shown(record[name]) for name in names] for record in records)]
+        return optional_module("pandas", "pandas").DataFrame(records_of(self))
 
     def __repr__(self) -> str:
-        return "\n".join(aligned(self._table()))
+        return "\n".join(aligned(table_of(self)))
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for tag, row in zip(["th"] + ["td"] * len(self), self._table(), strict=True)
-        )
-        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+        header, *rows = table_of(self)
+        body = _html_row(header, "th") + "".join(_html_row(row, "td") for row in rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
 
-def _record(result: Optimum | FailedCase) -> dict[str, Any]:
+def records_of(sweep: Sweep) -> list[Json]:
+    """A record a case, all with the same keys."""
+    blank = dict.fromkeys([*_COLUMNS, *_threshold_names(sweep)])
+    return [
+        {key: plain(value) for key, value in parameters.items()} | blank | _record(result)
+        for parameters, result in zip(sweep.parameters, sweep.results, strict=True)
+    ]
+
+
+def table_of(sweep: Sweep) -> list[list[str]]:
+    """The main columns as text, under a heading. Empty ones are left out."""
+    records = records_of(sweep)
+    wanted = [*sweep.parameters[0], "n", "h", "k"]
+    if any(record["times"] and not record["h"] for record in records):
+        wanted.append("times")
+    wanted += [*_threshold_names(sweep), *_SHOWN_FIGURES]
+    names = [name for name in wanted if any(record[name] not in (None, "") for record in records)]
+    return [[printable(name) for name in names], *([_shown(record[name]) for name in names] for record in records)]
+
+
+def _thresholds(rule: Rule) -> Json:
+    """Those of the rule's values that a search may choose."""
+    opened = rule.opened().to_dict()
+    return {name: value for name, value in rule.to_dict().items() if opened[name] is None}
+
+
+def _threshold_names(sweep: Sweep) -> list[str]:
+    rules = (result.rule for result in sweep.results if isinstance(result, Optimum))
+    return list(dict.fromkeys(name for rule in rules for name in _thresholds(rule)))
+
+
+def _record(result: Optimum | FailedCase) -> Json:
     if isinstance(result, FailedCase):
         return {"error": result.error}
-    record = result.plan.to_dict() | {name: getattr(result, name) for name in ("method", *_FIGURES)}
-    record |= {"producer_risk": result.producer_risk, "consumer_risk": result.consumer_risk}
-    record |= {name: getattr(result.rule, name, None) for name in ("threshold", "max_failures")}
-    return record | {"limits_reached": " ".join(result.limits_reached), "warnings": "; ".join(result.warnings)}
+    figures = {name: getattr(result, name) for name in ("method", *_FIGURES, "producer_risk", "consumer_risk", "gap")}
+    notes = {"limits_reached": " ".join(result.limits_reached), "warnings": "; ".join(result.warnings)}
+    return result.plan.to_dict() | _thresholds(result.rule) | figures | notes
 
 
-def _shown(value: Any) -> str:
-    return "" if value is None else figure(value) if isinstance(value, float) else printable(str(value))
+def _shown(value: object) -> str:
+    if value is None:
+        return ""
+    return figure(value) if isinstance(value, float) else printable(str(value))
 
 
-def _csv_cell(value: Any) -> Any:
+def _html_row(cells: list[str], tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _csv_cell(value: object) -> object:
     if isinstance(value, list | dict):
         return json.dumps(value)
-    if isinstance(value, str):
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
-    return value
+    if not isinstance(value, str):
+        return value
+    return f"'{printable(value)}" if value.lstrip().startswith(_FORMULA_SIGNS) else printable(value)

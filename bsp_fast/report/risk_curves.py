@@ -1,0 +1,98 @@
+"""The risks of plans near a given one, for a plot. A curve of large plans gets fewer points."""
+
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import checks
+from ..model.arrays import Floats
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.rules import Rule
+from ..risk.belief import belief_of
+from ..risk.evaluation import evaluation
+from ..risk.methods import chosen_method, pricer_for
+from ..risk.pricer import Pricer
+from ..risk.schedules import batch_of, hazard_widths, is_even, single_size
+from ..risk.threads import Threads
+
+_CURVE_WORK = 1e10  # for a whole curve: some seconds
+_SMALL_WORK = 1e9  # a plan this quick is never left out
+_MOST_GROWTH = 4  # otherwise a plan is left out if it takes this many times the work of the given one
+_FEWEST_POINTS = 4  # to show a minimum
+_SMOOTH_POINTS = 50  # more would not show
+_MOST_POINTS = 10_000  # that a caller may ask for
+_SPAN = 3  # a curve starts at the plan's value over this; in hazard time it ends at this many times it
+_EXTRA_ITEMS = 4  # beyond twice the plan's, so that a very small plan has neighbours too
+_STEPS_A_SIZE = 3  # the risk has jumps in h, which take more points to show
+
+
+class RiskCurve(NamedTuple):
+    values: list[float]
+    risks: list[float]
+    own_value: float
+    own_risk: float
+    estimated: bool
+
+
+class _Variable(NamedTuple):
+    """What changes along a curve."""
+
+    own: float
+    around: Callable[[int], Floats]  # about this many values around the plan's own
+    plan_at: Callable[[float], Plan]
+
+
+def against_n(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None) -> RiskCurve:
+    def sizes(count: int) -> Floats:
+        spread = np.linspace(plan.n / _SPAN, 2 * plan.n + _EXTRA_ITEMS, count)
+        return np.union1d(spread.round().clip(1), [plan.n])
+
+    def resized(n: float) -> Plan:
+        return Plan(checks.whole("n", n), plan.times)
+
+    return _curve(problem, plan, rule, _Variable(plan.n, sizes, resized), values)
+
+
+def against_h(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None) -> RiskCurve:
+    first = plan.times[0]
+
+    def steps(count: int) -> Floats:
+        factors = np.geomspace(1 / _SPAN, _SPAN, _STEPS_A_SIZE * count) ** (1 / problem.weibull_shape)
+        return np.union1d(first * factors, [first])
+
+    def stretched(h: float) -> Plan:
+        step = checks.positive("h", h)
+        return Plan(plan.n, tuple(time / first * step for time in plan.times))
+
+    return _curve(problem, plan, rule, _Variable(first, steps, stretched), values)
+
+
+def _curve(problem: Problem, plan: Plan, rule: Rule, variable: _Variable, given: ArrayLike | None) -> RiskCurve:
+    belief = belief_of(problem)
+    method = chosen_method(belief, rule, "auto", is_even(hazard_widths(plan, belief.clock)))
+    with Threads(None) as threads:
+        pricer = pricer_for(belief, rule, method, threads, rng=0)
+        if given is None:
+            values = _affordable(pricer, plan, variable)
+        else:
+            values = cast(list[float], checks.items("the values to plot", given, _MOST_POINTS))
+        return RiskCurve(
+            values=values,
+            risks=[evaluation(pricer, variable.plan_at(value)).risk for value in values],
+            own_value=variable.own,
+            own_risk=evaluation(pricer, plan).risk,
+            estimated=not pricer.exact,
+        )
+
+
+def _affordable(pricer: Pricer, plan: Plan, variable: _Variable) -> list[float]:
+    def work_of(other: Plan) -> float:
+        return float(pricer.work(single_size(batch_of(other, pricer.belief.clock))))
+
+    grown = _MOST_GROWTH * work_of(plan)
+    count = int(np.clip(_CURVE_WORK / grown, _FEWEST_POINTS, _SMOOTH_POINTS))
+    most_work = min(max(grown, _SMALL_WORK), pricer.most_work)
+    return [value for value in variable.around(count).tolist() if work_of(variable.plan_at(value)) <= most_work]
