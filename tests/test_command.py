@@ -211,3 +211,25 @@ def test_the_documentation_runs(command, page):
             assert [line for line in block.splitlines() if line.strip() not in printed] == []
     assert ran
     plt.close("all")
+
+
+def test_errors_are_in_the_commands_terms(command, lot):
+    wanted = "--method asymptotic approximates the reliability rule (mission_time) only; else use --method lattice"
+    assert wanted in command("optimize", lot, "--method", "asymptotic").err
+    assert wanted in command("sweep", lot, "--vary", "costs.reject=30", "--method", "asymptotic").err
+    assert "--gap must be above 0" in command("optimize", lot, "--gap", -1).err
+    assert "--gap must be above 0" in command("sweep", lot, "--vary", "costs.reject=30", "--gap", 0).err
+
+
+def test_a_users_words_are_not_reworded(command, lot):
+    assert "BayesRule.toml" in command("optimize", "BayesRule.toml").err
+
+
+def test_the_gap_is_asked_for_and_shown(command, lot):
+    best = bsp.optimize(EXAMPLE, gap=0.01)
+    assert best.gap <= 0.01 < bsp.optimize(EXAMPLE).gap
+    assert f"That leaves {100 * best.gap:.3g}% of the saving open." in command("optimize", lot, "--gap", 0.01).out
+    assert command("sweep", lot, "--vary", "costs.reject=40", "--gap", 0.01, "--csv", "table.csv").code == 0
+    header, row = Path("table.csv").read_text().splitlines()
+    assert header.endswith(",consumer_risk,gap")
+    assert float(row.rpartition(",")[2]) == best.gap == bsp.sweep(EXAMPLE, {"costs.reject": [40]}, gap=0.01)[0].gap

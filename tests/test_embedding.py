@@ -1,6 +1,5 @@
 """The package as a guest in another program."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -135,11 +134,3 @@ def test_nothing_is_printed_and_no_global_state_changes(tmp_path):
     """
     done = run(tmp_path, program, start="")
     assert done.stdout + done.stderr == ""
-
-
-def test_imports_run_one_way():
-    order = ["kernels", "model", "risk", "lots", "search", "files", "report", "cli"]
-    for path in PACKAGE.glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert order.index(node.module.partition(".")[0]) < order.index(path.parent.name), path

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import re
 import sys
 import warnings
 

@@ -88,8 +88,6 @@ _FORMS = {
     "plan": (_by_fields(Plan), _Form(Plan.equal, ("n", "h", "k"))),
 }
 _LABELS = ("causes", "time_unit", "weibull_shape")
-_KEYS = {table: [key for form in forms for key in form.required + form.optional] for table, forms in _FORMS.items()}
-_KEYS[""] = [*_LABELS, "prior", "loss", "costs", "rule", "search", "plan"]
 
 
 def read_problem(path: FilePath) -> ProblemFile:
@@ -122,10 +120,12 @@ def parsed_problem(text: str) -> ProblemFile:
 
 
 def _refuse_unknown(table: str, content: Json) -> None:
+    keys = {name: [key for form in forms for key in form.required + form.optional] for name, forms in _FORMS.items()}
+    keys[""] = [*_LABELS, *(name for name in _FORMS if "." not in name)]
     for key in content:
-        if key not in _KEYS[table]:
-            homes = [f"in [{home}]" if home else "above the first table" for home in _KEYS if key in _KEYS[home]]
-            hint = f"it belongs {homes[0]}" if homes else checks.nearest(key, dict.fromkeys(_KEYS[table]))
+        if key not in keys[table]:
+            homes = [f"in [{home}]" if home else "above the first table" for home in keys if key in keys[home]]
+            hint = f"it belongs {homes[0]}" if homes else checks.nearest(key, dict.fromkeys(keys[table]))
             raise InputError(f"unknown key {checks.shown(key)}; {hint}")
 
 

@@ -14,7 +14,7 @@ from ..model.clock import Clock
 from ..model.errors import Fault, InputError
 from ..model.life_test import LifeTest
 from ..model.plan import SAME_TIME, Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names
 from ..risk.evidence import Evidence, by_width
 from ..risk.schedules import hazard_widths
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from ..model.clock import HIGHEST_SHAPE, LOWEST_SHAPE
+from ..model.clock import HIGHEST_SHAPE, LOWEST_SHAPE, Clock
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..risk.belief import Belief

@@ -109,7 +109,7 @@ class SweepJob:
         self.cases = _combinations(vary)
         self._method = checks.choice("method", method, METHODS)
         self._seed = int(checks.generator(rng).integers(2**63))
-        self._gap = None if gap is None else checks.fraction("gap", gap)
+        self._gap = None if gap is None else checks.positive("gap", gap)
         self._rows: list[Optimum | FailedCase] = [FailedCase("not run")] * len(self.cases)
         self.lost: dict[int, str] = {}
         self.refused: dict[int, Wording] = {}
