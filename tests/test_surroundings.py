@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -64,6 +65,7 @@ def named(lot, name, encoding, comment=""):
 WESTERN = (
     "Verschleiß, Überhitzung, Größe, Stöße, défaut d’étanchéité, arrêt, pièce, cœur, brûlure, boîtier, mise à la terre,"
     " corrosión, daño, tensão, ligações, umidità, più, støj, væske, överhettning, säätö, 85 °C – 10 µm, m³, nº 2, créée"
+    ", þreyta, ofþrýstingur, togþol, ryð, hraði, skemmd á legu, tæring, bilað, þétting, gerð, hæð, ÞENSLA"
 )
 OTHERS = {
     "cp1250": "zużycie, pęknięcie, złącze, przepięcie, wytrzymałość, opotřebení, přetlak, přepětí, čas, vodič, cyklů,"
@@ -73,9 +75,29 @@ OTHERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::bsp_fast.ModelWarning")
 def test_western_names_in_cp1252_are_read(lot):
     for name in WESTERN.split(", "):
         assert named(lot, name, "cp1252") == name
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("građa", "cp1250"), ("točka", "cp1250"), ("přesah", "cp1250"), ("kırık", "cp1254")]
+)
+def test_names_that_pass_for_western_are_never_garbled_in_silence(lot, name, encoding):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", bsp.ModelWarning)
+        with pytest.raises((bsp.ModelWarning, bsp.InputError), match="encoding"):
+            named(lot, name, encoding)
+        assert named(lot, "Verschleiß", "cp1252") == "Verschleiß"
+
+
+def test_the_command_shows_both_readings_of_a_name(lot):
+    with pytest.warns(bsp.ModelWarning):
+        named(lot, "građa", "cp1250")
+    done = program("evaluate", lot.with_name("named.toml"), *PLAN)
+    assert done.returncode == 0
+    assert "in cp1250" in done.stderr
 
 
 @pytest.mark.parametrize("encoding", OTHERS)

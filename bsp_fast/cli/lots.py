@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from ..files.problem_file import read_problem
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
 from ..model.errors import InputError
@@ -94,7 +93,7 @@ def fit_prior(
     from ..files.counts import read_lots
     from ..report import lot_text
 
-    problem = read_problem(problem_path).problem if problem_path else None
+    problem = options.load(problem_path, None).problem if problem_path else None
     lots = read_lots(
         counts, problem, n=n, h=h, times=options.times_of(times), sheet=sheet, columns=columns, exact=exact
     )

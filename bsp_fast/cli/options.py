@@ -12,6 +12,7 @@ from ..files.text import HTML, check_writable
 from ..model.checks import shown, within
 from ..model.errors import InputError
 from ..model.rules import CountRule
+from .output import say
 
 ProblemPath = Annotated[Path, typer.Argument(metavar="LOT.toml", help="The problem file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -56,4 +57,6 @@ def load(
     if output is not None:
         check_writable(output, [path, *others], kind)
     stated = read_problem(path)
+    for warning in stated.warnings:
+        say(f"Warning: {warning}")
     return stated if max_failures is None else dataclasses.replace(stated, rule=CountRule(max_failures))

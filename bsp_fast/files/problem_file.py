@@ -18,6 +18,7 @@ from ..model.problem import Costs, Problem
 from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
 from ..model.space import RiskLimits, SearchSpace
 from ..model.values import Json, Value
+from ..risk.evaluate import issue
 from .text import FilePath, problem_text, read_bytes
 
 _MOST_BYTES = 1_000_000  # far more than any problem needs
@@ -31,6 +32,7 @@ class ProblemFile(HasRule):
     rule: Rule
     space: SearchSpace
     plan: Plan | None = None
+    warnings: tuple[str, ...] = dataclasses.field(default=(), compare=False, repr=False)
 
 
 class _Form(NamedTuple):
@@ -93,7 +95,10 @@ _LABELS = ("causes", "time_unit", "weibull_shape")
 def read_problem(path: FilePath) -> ProblemFile:
     """The problem, rule, search space and plan in a TOML file. `bsp-fast example` prints one to start from."""
     with within(path):
-        return parsed_problem(problem_text(read_bytes(path, _MOST_BYTES)))
+        text, warnings = problem_text(read_bytes(path, _MOST_BYTES))
+        stated = parsed_problem(text)
+    issue(warnings)
+    return dataclasses.replace(stated, warnings=warnings)
 
 
 def parsed_problem(text: str) -> ProblemFile:

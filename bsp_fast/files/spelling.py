@@ -19,6 +19,8 @@ _WESTERN = (
     rf"(?<![aeoyáéíý])è(?={_CONSONANT}{{1,2}}e|s\b)|(?<={_CONSONANT})è(?={_CONSONANT}|\b)",
     r"(?<!i)ê(?=ch|[lmnpqstv])",
     rf"(?<={_CONSONANT})[ìò]\b|(?<={_CONSONANT})ò(?={_CONSONANT})|(?<=[io])ù\b",
+    "(?<=[aeiouyáéíóúýæö])ð|(?<=[aeiouyáéíóúýæö][fgr])ð",  # Icelandic and Faroese
+    rf"\bþ(?={_LETTER})|þ(?=[aáoóuúyæöjrv])|(?<={_CONSONANT})þ(?=[éý])",
     "(?<![aeiouáéíý])[øæ](?![aeiouáéí])",
     rf"ã(?=[eo])|õ(?=e)|ñ(?=[aeiouáéíóú])|œ(?=[iu])|(?<=[aeiouéí])ï(?={_LETTER})|(?<=[cflmors])û(?=[clrt])",
 )
@@ -28,7 +30,19 @@ _PLAUSIBLE = {
     "cp1250": re.compile("|".join([*_SIGNS, f"(?<={_LETTER}){_LETTER}|{_LETTER}(?={_LETTER}{{2}})"])),
 }
 _ACCENTED = r"[^\W\x00-\x7f²³µºª¼½¾]"
-_FOREIGN_WORD = re.compile(rf"{_ACCENTED}{{4}}|\b(?![àéè] |ø ?\d){_ACCENTED}+\b")
+_FOREIGN_WORD = re.compile(rf"{_ACCENTED}{{4}}|\b(?![àáéèí] |ø ?\d){_ACCENTED}+\b")
+
+_LOOK_ALIKES = {"cp1250": "Central European", "cp1254": "Turkish"}  # their words can pass for Western ones
+
+
+def other_reading(text: str) -> str | None:
+    """For text that was read as cp1252: a word that another code page spells differently, told in a few words."""
+    for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text):
+        for encoding, name in _LOOK_ALIKES.items():
+            other = word.encode("cp1252").decode(encoding, errors="ignore")
+            if other != word and len(other) == len(word) and other.isalpha():
+                return f"{word!r} would be {other!r} in {encoding} ({name})"
+    return None
 
 
 def is_plausible(text: str, encoding: str) -> bool:

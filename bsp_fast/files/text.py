@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..model import checks
 from ..model.errors import InputError, TooLargeError
-from .spelling import is_plausible
+from .spelling import is_plausible, other_reading
 
 FilePath = str | os.PathLike[str]
 HTML = (".html", ".htm")
@@ -62,22 +62,30 @@ def decoded(data: bytes, names: Iterable[str] = ()) -> tuple[str, str]:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def problem_text(data: bytes) -> str:
-    """The text of a TOML file. Nothing in it says which code page it is in, so names that look garbled are refused."""
+def problem_text(data: bytes) -> tuple[str, tuple[str, ...]]:
+    """The text of a TOML file, and any warning.
+
+    Nothing in it says which code page it is in, so names that look garbled are refused, and those that may be get a
+    warning.
+    """
     text, encoding = decoded(data)
     if encoding.startswith("utf"):
-        return text
+        return text, ()
 
     def without_comment(match: re.Match[str]) -> str:
         return "" if match[0].startswith("#") else match[0]
 
-    for number, line in enumerate(_TOML_STRING_OR_COMMENT.sub(without_comment, text).split("\n"), 1):
+    stated = _TOML_STRING_OR_COMMENT.sub(without_comment, text)
+    for number, line in enumerate(stated.split("\n"), 1):
         if not is_plausible(line, encoding):
             raise InputError(
                 f"is not in the UTF-8 encoding, and line {number} seems to be in a code page such as cp1250, cp1251 or "
                 "cp932, which cannot be told apart safely; save it again as UTF-8"
             )
-    return text
+    if encoding == "cp1252" and (doubt := other_reading(stated)):
+        warning = f"the problem file's encoding is not UTF-8, and is taken to be cp1252 (Western), but {doubt}"
+        return text, (f"{warning}; save it again as UTF-8",)
+    return text, ()
 
 
 def check_writable(path: FilePath, inputs: Iterable[FilePath] = (), suffixes: tuple[str, ...] = ()) -> None:
