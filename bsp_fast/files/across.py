@@ -41,6 +41,7 @@ def lengthened(table: Table) -> Table:
     if units and not units.given and table.values(units) == [sum(counts) for counts in series]:
         readings = {Role.TOTAL: "if it adds them up", Role.UNITS: "if every item failed"}
         raise table.either(f"the column {units.shown} equals each row's failures", units, readings)
+    _refuse_states(table, series)
     if all(counts == sorted(counts) for counts in series) and any(any(counts[:-1]) for counts in series):
         table.warnings.append("the counts never fall, but are taken as each readout's new failures, not running totals")
     layout = [("lot", Role.LOT), ("time", Role.TIME), ("failures", Role.COUNT)]
@@ -48,6 +49,21 @@ def lengthened(table: Table) -> Table:
     layout += [(label.heading, Role.CAUSE) for label in labels]
     columns = [Column(at, name, [row.cells[at] for row in rows], role) for at, (name, role) in enumerate(layout)]
     return dataclasses.replace(table, columns=columns, rows=rows, pending=pending)
+
+
+def _refuse_states(table: Table, series: list[list[int]]) -> None:
+    """A unit fails once, so a unit's row with a 1 at several readouts gives its state, and not new failures."""
+    if table.all(Role.UNITS, *LABELS) or not all(column.is_flag for column in table.all(Role.READOUT) if column.words):
+        return
+    names_units = any(headings.is_unit_id(column.heading) and not column.given for column in table.all(Role.IGNORE))
+    if not names_units and table.known.n != len(table.rows):
+        return
+    for row, counts in zip(table.rows, series, strict=True):
+        if sum(counts) > 1:
+            raise InputError(
+                f"row {row.number} seems to be one unit, but has a 1 at {sum(counts)} readouts; write 1 only at the "
+                "readout that found it failed, or add a column with each row's sample size"
+            )
 
 
 def _times(table: Table) -> dict[Column, float]:

@@ -57,7 +57,7 @@ def match_causes(files: list[Records], problem: Problem | None, names: tuple[str
         where = "the column" if by_column else f"row {stray.row}:"
         message = f"{where} {checks.shown(stray.cause)} is not one of the problem's causes"
         if by_column:
-            message += ' (--columns "HEADING=CAUSE" matches them)'
+            message += ' (--columns "HEADING=ROLE" gives a column a cause\'s name, or a role such as count or units)'
         raise InputError(f"{message}; {checks.nearest(stray.cause, names)}")
     if len(keys) != len(names):
         causes = "1 cause" if len(keys) == 1 else f"{len(keys)} causes"

@@ -1,13 +1,15 @@
 """Giving every column a role: the one given, or from its heading, or from its values. Or else refusing the file."""
 
 import itertools
+import re
 
 from ..model.errors import InputError
 from . import flags, headings
+from .asides import check_asides
 from .roles import FAILURES, LABELS, TIMES, Role
 from .table import Column, Table
 from .unnamed import settle_unnamed, unnamed_counts
-from .vocabulary import NO, PASSED, SURVIVED, key_of, tells_fate, words_of
+from .vocabulary import NO, OPEN_START, PASSED, SURVIVED, key_of, tells_fate, words_of
 
 _ROUNDED = 2e-3  # a time worked out from two others may be shown to three digits
 _SURELY_N = 5  # this many rows do not each stand for as many units as there are rows
@@ -25,9 +27,11 @@ def assign_roles(table: Table) -> None:
     flags.find_flags(table)
     settle_unnamed(table)
     _settle_total(table)
+    _warn_of_running_totals(table)
     _settle_inspected(table)
     flags.check_flags(table)
     _check_together(table)
+    check_asides(table)
     if ignored := [column.shown for column in table.all(Role.IGNORE) if column.heading or column.words]:
         table.notes.append(f"ignored columns: {', '.join(ignored)}")
 
@@ -73,14 +77,28 @@ def _settle_times(table: Table) -> None:
             raise table.unclear(
                 "there is a column for the start of each interval, but none for its end", table.all(None) or [start]
             )
-        if not start.given and words_of(start.heading) == "left":
-            raise table.either(
-                f"the column {start.shown} can be read two ways",
-                start,
-                {Role.START: "if it starts each interval", Role.SURVIVORS: "if it counts the items left on test"},
-            )
+        _check_start_and_time(table, start, time)
         time.role = Role.END
     table.one(Role.TIME)
+
+
+def _check_start_and_time(table: Table, start: Column, time: Column) -> None:
+    """A time beside a start is the interval's end, unless either may mean something else."""
+    at_zero = [key_of(cell) in OPEN_START | NO for cell in start.cells]
+    if not time.given and not all(at_zero) and words_of(time.heading).startswith(("duration", "elapsed")):
+        raise InputError(
+            f"the column {time.shown} may be each interval's length; write the ends, or give "
+            f"{table.option([time], Role.END)} if these are they"
+        )
+    if start.given:
+        return
+    readings = {Role.START: "if it starts each interval"}
+    if words_of(start.heading) == "left" and not (at_zero[0] and not all(at_zero)):
+        readings[Role.SURVIVORS] = "if it counts the items left on test"
+    elif table.known.exact and all(at_zero):
+        readings[Role.IGNORE] = "if it is when the items went on test"
+    if len(readings) > 1:
+        raise table.either(f"the column {start.shown} can be read two ways", start, readings)
 
 
 def _follows_from(table: Table, column: Column, start: Column, end: Column) -> bool:
@@ -124,6 +142,10 @@ def _settle_labels(table: Table) -> None:
                 continue
             readings = {Role.STATUS: "if it is what became of the items", Role.IGNORE: "if it is a remark"}
             raise table.either(f"the column {column.shown} can be read two ways", column, readings)
+        elif counts and table.all(Role.CAUSE) and len(set(column.cells)) == 1:
+            if not names_cause and all(map(PASSED.fullmatch, telling)):  # "ok" in every row, whatever its cause
+                column.role = Role.IGNORE
+                continue
         elif not counts and _may_count_causes(table) and all(map(PASSED.fullmatch, telling)):
             column.role = Role.IGNORE
             continue
@@ -152,23 +174,38 @@ def _settle_units(table: Table) -> None:
             readings = {Role.COUNT: "if it is the items in each row", Role.UNITS: "if it is the items on test"}
             raise table.either(f"the column {column.shown} can be read two ways", column, readings)
         column.role = role
+        if role is Role.UNITS and min(map(len, table.lots().values())) == 1:
+            table.warnings.append(
+                f"the column {column.shown} is taken for each lot's items on test, and each row for one unit; if it "
+                f"is the items in each row, give {table.option([column], Role.COUNT)}"
+            )
 
 
 def _units_or_count(table: Table, column: Column) -> Role | None:
     values = table.values(column)
     if values is None or any(other.has_numbers and "0" in other.words for other in table.all(None)):
         return None
-    if table.known.n == sum(values) or set(values) == {1}:
+    if set(values) == {1}:
         return Role.COUNT
     has_survivors = any(SURVIVED.fullmatch(word) or word in NO for label in table.all(*LABELS) for word in label.words)
     lots = [[table.count(row, column) for row in rows] for rows in table.lots().values()]
     has_open_end = any(table.values(end) is None for end in table.all(Role.END))
-    if all(len(set(counts)) == 1 for counts in lots):
-        only_failures = not has_survivors and not has_open_end
+    only_failures = not has_survivors and not has_open_end
+    n = table.known.n
+    n_if_units = sum(max(counts) for counts in lots)
+    is_constant = all(len(set(counts)) == 1 for counts in lots)
+    is_by_lot = is_constant and bool(table.all(Role.LOT)) and not table.all(Role.START)
+    holds_rows = all(counts[0] == len(counts) or (only_failures and counts[0] > len(counts)) for counts in lots)
+    if is_by_lot and holds_rows and n in (None, n_if_units):
+        return Role.UNITS
+    if n == sum(values):
+        return None if n == n_if_units and only_failures else Role.COUNT  # one failure among n, or n failures?
+    if n == n_if_units:
+        return Role.UNITS
+    if is_constant:
         lists_all = all(counts[0] == len(counts) >= _SURELY_N for counts in lots)
         lists_failures = only_failures and all(counts[0] > len(counts) > 1 for counts in lots)
-        is_n = lists_all or lists_failures or table.known.n == sum(counts[0] for counts in lots)
-        return Role.UNITS if is_n else None
+        return Role.UNITS if lists_all or lists_failures else None
     falls = all(later < earlier for counts in lots for earlier, later in itertools.pairwise(counts))
     return None if falls and not has_open_end else Role.COUNT
 
@@ -187,9 +224,32 @@ def _settle_total(table: Table) -> None:
     elif not table.all(Role.COUNT):
         for column in totals:
             column.role = Role.COUNT
-            values = table.values(column) or []
-            if values == sorted(values) and any(values[:-1]):
-                table.warnings.append(f"the column {column.shown} never falls, but is not taken as a running total")
+    elif table.all(*LABELS):
+        for column in totals:
+            if _adds_up_counts(table, column):
+                column.role = Role.IGNORE
+
+
+def _adds_up_counts(table: Table, total: Column) -> bool:
+    """Whether each of its values is the row's count, the sum so far, or the sum at the row's time."""
+    counts = table.values(table.all(Role.COUNT)[0])
+    ends = table.all(Role.TIME, Role.END)
+    if counts is None or not ends:
+        return False
+    by_time: dict[str, float] = {}
+    for time, count in zip(ends[0].cells, counts, strict=True):
+        by_time[time] = by_time.get(time, 0) + count
+    sums = zip(counts, itertools.accumulate(counts), map(by_time.get, ends[0].cells), strict=True)
+    stated = [(row, allowed) for row, allowed in zip(table.rows, sums, strict=True) if row.cells[total.index]]
+    return all(table.count(row, total) in allowed for row, allowed in stated)
+
+
+def _warn_of_running_totals(table: Table) -> None:
+    for column in table.all(Role.COUNT):
+        values = table.values(column) or []
+        is_total = re.search(r"\b(total|sum)\b", key_of(column.heading))
+        if is_total and not column.given and values == sorted(values) and any(values[:-1]):
+            table.warnings.append(f"the column {column.shown} never falls, but is not taken as a running total")
 
 
 def _settle_inspected(table: Table) -> None:

@@ -44,7 +44,9 @@ class Fates:
         if column.given or column.words & self._table.known.causes:
             return
         is_cause = column.role is Role.CAUSE
-        if (is_cause and column.words == {"f", "s"}) or (not is_cause and column.words == {"c", "s"}):
+        is_type = "type" in key_of(column.heading)
+        like_status = column.words == {"f", "s"} or (is_type and column.words == {"f", "c"})
+        if (is_cause and like_status) or (not is_cause and column.words == {"c", "s"}):
             readings = {Role.STATUS: "if S and C are survivors and F a failure", Role.CAUSE: "if they are causes"}
             raise self._table.either(f"the letters in the column {column.shown} are unclear", column, readings)
 
@@ -57,8 +59,14 @@ class Fates:
             return
         if len(column.words) > 1 and re.search("type|event", key_of(column.heading)):
             return
+        words = listed(map(checks.shown, sorted(column.words)))
+        if self._table.lists_fewer_than_n() and "cens" not in key_of(column.heading):
+            self._table.warnings.append(
+                f"not every item has a row, so the rows are taken for failures, and {words} for their causes"
+            )
+            return
         raise InputError(
-            f"the column {column.shown} has {listed(map(checks.shown, sorted(column.words)))}; write failed or "
+            f"the column {column.shown} has {words}; write failed or "
             f"survived, or give {self._table.option([column], Role.CAUSE)} if these are causes of failure"
         )
 
@@ -87,6 +95,8 @@ class Fates:
         causes = self._table.known.causes
         if word in causes:
             return Fate(True, cell)
+        if vocabulary.DITTO.fullmatch(word):
+            raise InputError(f"{checks.shown(cell)} is a ditto mark; write out what it stands for")
         if column.role is Role.CAUSE:
             code = word.removesuffix(".0") if is_number(word) else word
             if len(code) == 1 and code != "?":  # a code for the cause, with 0 for none
@@ -101,6 +111,11 @@ class Fates:
             return Fate(True, UNKNOWN)
         if column.role is not Role.CAUSE and any(map(FAILED.fullmatch, column.words - causes)):
             raise InputError(f"{checks.shown(cell)} is unclear; write failed or survived")
+        if vocabulary.may_mean_survived(word):
+            raise InputError(
+                f"{checks.shown(cell)} may mean that the item did not fail; write survived, or else name it among "
+                "the problem's causes"
+            )
         return Fate(True, cell)
 
     def _of_code(self, cell: str, column: Column) -> Fate:

@@ -1,6 +1,7 @@
 """Columns of 0 and 1, which may count failures, or say of each unit that it failed, or that it did not."""
 
 import itertools
+import re
 
 from ..model.errors import InputError
 from ..model.plan import common_step
@@ -8,9 +9,10 @@ from . import headings
 from .roles import FAILURES, LABELS, Role
 from .table import Column, Table
 from .unnamed import unnamed_counts
-from .vocabulary import NO, SURVIVED, YES, key_of, words_of
+from .vocabulary import FAILED, NO, SURVIVED, YES, key_of, words_of
 
 _ONE_IS_FAILED = {"event", "status", "delta"}  # as in survival analysis; a "result" of 1 may be a pass
+_LEGEND = re.compile(r"\b([01]) ?[=:] ?([^\W\d][\w -]*?)(?= ?[,;/)\]]| [01] ?[=:]|$)")  # "(1 = failed, 0 = ok)"
 _POLARITIES = {Role.FAILED: "if 1 or yes marks a failure", Role.CENSORED: "if it marks a survivor"}
 
 
@@ -47,7 +49,9 @@ def _may_flag_counts(column: Column, count: Column) -> bool:
         return False
     if words_of(count.heading) == "n event":
         return False
-    return not words_of(column.heading).startswith(("remov", "withdr", "n ", "number "))
+    if headings.meanings_of(column.heading) & {"number", "items"}:
+        return False
+    return not re.search("remov|withdr|suspensions|^new ", words_of(column.heading))
 
 
 def _is_status(table: Table, column: Column) -> bool:
@@ -66,6 +70,8 @@ def _is_status(table: Table, column: Column) -> bool:
 
 def check_flags(table: Table) -> None:
     """Refuse a flag whose 1 may mean either fate, and counts that may be flags."""
+    for column in table.all(Role.STATUS, Role.CENSORED, Role.FAILED, Role.COUNT):
+        _follow_legend(table, column)
     for column in table.all(Role.STATUS):
         if column.words and column.words <= YES | NO and not column.words <= table.known.causes:
             _settle_polarity(table, column)
@@ -84,6 +90,43 @@ def check_flags(table: Table) -> None:
         raise table.either(f"the column {counts[0].shown} has only 0 and 1{needs_n}", counts[0], readings)
 
 
+def _follow_legend(table: Table, column: Column) -> None:
+    """A heading such as "status (1=censored)" overrules the usual meaning of 0 and 1."""
+    if not column.has_numbers or (column.given and column.role is not Role.STATUS):
+        return
+    legend = re.search(r"[(\[].*", key_of(column.heading))
+    if legend is None or not re.search(r"\b[01]\b|cens|surviv|susp", legend[0]):
+        return
+    roles = {_role_by_legend(code, word, column) for code, word in _LEGEND.findall(legend[0])}
+    if column.role is Role.COUNT and not (roles and column.is_flag):
+        return
+    if column.is_flag and roles in ({Role.FAILED}, {Role.CENSORED}):
+        column.role = roles.pop()
+    elif column.is_flag and not (roles == set() and re.fullmatch(r"\W*[01] ?(/|or) ?[01]\W*", legend[0])):
+        raise table.either(f"the column {column.shown} does not say which value is a failure", column, _POLARITIES)
+    elif Role.CENSORED in roles:
+        raise InputError(f"the column {column.shown} has codes of its own; write failed or survived, or the cause")
+
+
+def _role_by_legend(code: str, word: str, column: Column) -> Role | None:
+    if word in YES | NO:
+        said_of_survivors = headings.role_of(column.heading, set()) in (Role.REMOVED, Role.SURVIVORS)
+        if (
+            not said_of_survivors
+            and not headings.names_failures(column.heading)
+            and words_of(column.heading) != "event"
+        ):
+            return None
+        means_failed = (word in YES) != said_of_survivors
+    elif SURVIVED.fullmatch(word):
+        means_failed = False
+    elif FAILED.fullmatch(word) or word in ("event", "death"):
+        means_failed = True
+    else:
+        return None
+    return Role.FAILED if means_failed == (code == "1") else Role.CENSORED
+
+
 def _settle_polarity(table: Table, column: Column) -> None:
     """Programs disagree on "censor": in JMP a 1 is a survivor, and in many R data sets a failure."""
     words = set(words_of(column.heading).split())
@@ -99,6 +142,8 @@ def _settle_polarity(table: Table, column: Column) -> None:
 def _may_be_frequency(table: Table, units: Column, time: Column, is_named: bool) -> bool:
     """Whether "n" beside a flag may be each row's own number of units, and not the items on test."""
     if units.given or not headings.meanings_of(units.heading) <= {"number", "items"} or "test" in key_of(units.heading):
+        return False
+    if table.known.n is not None and sum(table.values(units) or []) > table.known.n:
         return False
     in_doubt = table.known.exact or (not is_named and words_of(units.heading) == "n")
     if in_doubt and time.guessed:

@@ -138,6 +138,9 @@ class Grouping:
             return True
         if failure.start is not None:
             return any(index is not None and index >= at for index in matched)
+        follows_an_inspection = at == 0 or at - 1 in matched
+        if follows_an_inspection and max(lot.watched, lot.last_failure) >= times[at] * (1 - ROUNDED):
+            return True  # so its interval lies within the planned one
         reaches_it = lot.watched >= times[at] * (1 - ROUNDED)
         return reaches_it and self._like_failure_times
 
@@ -244,6 +247,8 @@ class Grouping:
 
 def _look_like_failure_times(lot: Lot, layout: Layout) -> bool:
     """Inspections are evenly spaced, or spread out over the test, and some find nothing or several failures."""
+    if layout.across:
+        return False
     by_time: dict[float, int] = {}
     for failure in lot.failures:
         if failure.start is None:

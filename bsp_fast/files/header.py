@@ -43,6 +43,7 @@ def find_header(sheets: list[Sheet], known: Known) -> Header:
         raise InputError(
             "has no counts under a header that names the time; the simplest header is time and then each cause, "
             "as in time,surge,wear, with a row for each inspection that gives its time and not its number; "
+            "readouts across the columns are headed as in cause,168 h,500 h; "
             'to name the time\'s column, give --columns "HEADING=time"'
         )
     return headers[0]

@@ -28,11 +28,12 @@ _MEANINGS = {
     "": "of|in|at|to|or|f|s|new|still|test|operating|sample|interval|bound|limit|code|indicator|flag|type|id|name",
 }
 _PHRASES = {
+    Role.TIME: "time (from|since|after) (the )?start( of test)?",
     Role.START: "last inspect(ed|ion)( time)?",
     Role.END: "(interval |time )?to( time)?",
     Role.REMOVED: "right censored",
     Role.UNITS: "n|units|items|((n|no|num|number|units|items) (of )?)?on test",
-    Role.SURVIVORS: "((n|no|num|number|units|items) (of )?)?still on test",
+    Role.SURVIVORS: "((n|no|num|number|units|items) (of )?)?((still|left) on test|(not|non|un|never) ?failed)",
     Role.TOTAL: "(total|sum)( failures| failed)?",
     Role.STATUS: "type|f (or )?s",
     Role.CAUSE: "(failure|fault|defect) type|type of failure|fault|defect",
@@ -41,9 +42,10 @@ _ANY_TIME = re.compile(r"(\w+ )?times?( \w+)*")
 _UNIT_ID = re.compile(r"id|s ?n|(unit|item|serial|sample|specimen)( id| no| number| #)?")
 _ASIDE = re.compile(
     rf"row( ?names?)?|obs|index|unnamed \d+|(inspection|interval)( id| no| number| #)?|{_UNIT_ID.pattern}|"
-    r"(\w+ )?date|notes?|comments?|remarks?|operator"
+    r"(\w+ )?date|notes?|comments?|remarks?|operator|technician|inspector|engineer|signed|initials|(checked|tested) by"
 )
-_CUMULATIVE = re.compile(r"\b(cum(ul\w*)?|to date|so far|running total)\b")
+_CUMULATIVE = re.compile(r"\b([ck]um|\w*[ck]umul\w*|to date|so far|running total)\b|累[計计積积]|누적|накоп")
+_EXPOSURE = re.compile(rf"(device|unit|item|component) ?({TIME_UNITS})|exposure")
 _SHARE = re.compile(r"%|\b(percent\w*|pct|fraction|proportion|ppm)\b")
 _STRESS = re.compile(
     r"\b(temp\w*|celsius|kelvin|fahrenheit|deg ?(rees)? ?[cf]?|volt\w*|kv|stress|load|humidity|rh|pressure|current|"
@@ -141,6 +143,11 @@ def names_failures(heading: str) -> bool:
 
 def is_unit_id(heading: str) -> bool:
     return bool(_UNIT_ID.fullmatch(words_of(heading)))
+
+
+def is_exposure(heading: str) -> bool:
+    """Whether it is time added up over the items, as "device hours" is."""
+    return bool(_EXPOSURE.fullmatch(words_of(heading)))
 
 
 def is_cumulative(heading: str) -> bool:

@@ -57,6 +57,7 @@ class Layout(NamedTuple):
     spans: bool  # rows give both ends of their interval
     has_status: bool  # rows say "failed" or "survived", as lists of failure times do
     description: str
+    across: bool = False  # the times were headings
 
 
 def pooled(lots: dict[str, Lot], layout: Layout, exact: bool, warnings: list[str]) -> Lot:

@@ -26,7 +26,7 @@ def records_of(table: Table) -> Records:
     layout = _layout(table)
     reader = _Reader(table, layout)
     lots = {name: reader.lot(rows) for name, rows in table.lots().items()}
-    return Records(layout._replace(description="a column a readout") if across else layout, lots)
+    return Records(layout._replace(description="a column a readout", across=True) if across else layout, lots)
 
 
 def _layout(table: Table) -> Layout:

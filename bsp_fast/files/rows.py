@@ -24,6 +24,7 @@ class Sheet(NamedTuple):
     title: str = ""
     warnings: tuple[str, ...] = ()
     too_large: TooLargeError | None = None  # if so, `rows` is only its top left corner
+    notes: tuple[str, ...] = ()
 
 
 def rows_of(lines: Iterable[Iterable[str]]) -> Iterator[Row]:

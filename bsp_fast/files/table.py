@@ -59,6 +59,7 @@ class Table:
     warnings: list[str]
     unit: str | None = None  # of the times, if the file names it
     pending: list[float] = field(default_factory=list)  # readouts that have a column, but no counts yet
+    stress: Column | None = None  # an ignored one, each of whose levels has its own items on test
 
     def all(self, *roles: Role | None) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
@@ -91,15 +92,22 @@ class Table:
     def lots(self) -> dict[str, list[Row]]:
         """The rows of each lot. A blank lot is that of the row above."""
         column = self.one(Role.LOT)
-        if column is None:
+        if column is None and self.stress is None:
             return {"": self.rows}
         lots: dict[str, list[Row]] = {}
         spellings: dict[str, str] = {}
-        name = ""
+        parts = {part.index: "" for part in (column, self.stress) if part}
         for row in self.rows:
-            name = row.cells[column.index] or name
+            parts = {index: row.cells[index] or above for index, above in parts.items()}
+            name = ", ".join(parts.values())
             lots.setdefault(spellings.setdefault(key_of(name), name), []).append(row)
         return lots
+
+    def lists_fewer_than_n(self) -> bool:
+        """Whether some of the items on test have no row, as in a list of the failures alone."""
+        counts = self.all(Role.COUNT)
+        items = self.values(counts[0]) if counts else [1.0] * len(self.rows)
+        return items is not None and self.known.n is not None and sum(items) < self.known.n
 
     def option(self, columns: Sequence[Column], role: str) -> str:
         """The --columns to type to give `columns` this role, and keep the roles already given."""

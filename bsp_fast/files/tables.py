@@ -12,17 +12,18 @@ from .numbers import Formula, Numbers, is_number
 from .roles import LABELS, TIMES, Known, Role
 from .rows import Row, listed
 from .table import Column, Table
-from .vocabulary import TIME_UNITS, TOTAL, key_of, tells_fate, unit_in, words_of
+from .vocabulary import THOUSANDS, TIME_UNITS, TOTAL, key_of, tells_fate, unit_in, words_of
 
 _WITH_UNIT = re.compile(rf"([\d.,]+) ?({TIME_UNITS})", re.IGNORECASE | re.ASCII)
+_ABOUT_COUNTS = re.compile(r"\b[1-9]\d* (\w+ ){0,2}(fail|remov|withdr)")  # "4 more failures"
 _MOST_TOTALS = 2000  # each is checked against all the rows above it
 
 
 def table_under(header: Header, known: Known) -> Table:
-    notes = [f"{header.sheet.form}, with the header in row {header.row.number}"]
+    notes = [f"{header.sheet.form}, with the header in row {header.row.number}", *header.sheet.notes]
     warnings = list(header.sheet.warnings)
     body = _body(header, known, notes, warnings)
-    unit = _strip_time_unit(header, body)
+    unit = _strip_time_unit(header, body) or _unit_under(header, known)
     numbers = Numbers((cell for row in body for cell in row.cells), header.sheet.separator)
     if "," in numbers.decimal_marks:
         notes.append("commas are decimal marks")
@@ -37,7 +38,11 @@ def table_under(header: Header, known: Known) -> Table:
     _fill_merged_times(header, rows, notes)
     table = Table(_columns(header, rows, known), rows, numbers, known, notes, warnings)
     assign_roles(table)
-    table.unit = unit or unit_in(" ".join(column.heading for column in table.all(*TIMES, Role.READOUT)))
+    headed = [unit_in(column.heading) for column in table.all(*TIMES, Role.READOUT)]
+    table.unit = next(filter(None, [unit, table.unit, *headed]), None)
+    for column in table.all(Role.TIME, Role.END):
+        if THOUSANDS.search(key_of(column.heading)):
+            warnings.append(f"the times under {column.shown} seem to be in thousands; nothing is converted")
     _check_totals(table, sorted(totals.values()))
     return table
 
@@ -60,7 +65,10 @@ def _body(header: Header, known: Known, notes: list[str], warnings: list[str]) -
     if body and is_units(body[0]):
         notes.append(f"row {body.pop(0).number} holds units, and was skipped")
     while len(body) > 1 and len(names) > 1 and _is_remark(body[-1], known):
-        notes.append(f"row {body.pop().number} is a remark, and was skipped")
+        remark = body.pop()
+        notes.append(f"row {remark.number} is a remark, and was skipped")
+        if _ABOUT_COUNTS.search(key_of(" ".join(remark.cells))):
+            warnings.append(f"row {remark.number} was skipped as a remark, but seems to count items")
     for row in body:
         if len(row.cells) > len(names):
             raise InputError(
@@ -82,6 +90,16 @@ def _strip_time_unit(header: Header, rows: list[Row]) -> str | None:
         if match:
             row.cells[index] = match[1]
     return units.pop()
+
+
+def _unit_under(header: Header, known: Known) -> str | None:
+    """The unit of the times, if the row after the header holds units."""
+    below = (row for row in header.sheet.rows if row.number > header.row.number and not is_comment(row, known))
+    row = next(below, None)
+    if row is None or not is_units(row):
+        return None
+    units = [unit_in(cell) for cell, role in zip(row.cells, header.roles, strict=False) if role in TIMES]
+    return next(filter(None, units), None)
 
 
 def _columns(header: Header, rows: list[Row], known: Known) -> list[Column]:

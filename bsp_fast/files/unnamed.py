@@ -8,11 +8,14 @@ from . import headings
 from .roles import FAILURES, LABELS, Role
 from .rows import listed
 from .table import Column, Table
-from .vocabulary import DATE, OPEN_END, STRESS_LEVEL, key_of
+from .vocabulary import DATE, OPEN_END, STRESS_LEVEL, key_of, words_of
 
 _SURELY_SERIAL = 6  # this many rows that count 1, 2, 3, ... or that all differ do not do so by chance
 _UNLIKELY_COUNT = 20  # rows do not all stand for the same number of units, if it is as large as this
+_LIKELY_SERIAL = 3  # or this many, under a heading such as "No."
 _MISSPELT = 0.7
+_CONDITION = re.compile("(test )?conditions?|environment")
+_KIND_OF_TEST = re.compile("test( name| type| item)?")  # in a qualification report: HTOL, THB
 _PHRASE = re.compile(r"[^\W\d]{2,},? [^\W\d]{2,}")  # two words: "door opened", but not "vendor A"
 _SENTENCE = re.compile(_PHRASE.pattern + r",? \w")
 
@@ -34,7 +37,10 @@ def settle_unnamed(table: Table) -> None:
     _check_guessed_time(table)
 
 
-def _is_stress(column: Column) -> bool:
+def is_stress(table: Table, column: Column) -> bool:
+    words = words_of(column.heading)
+    if _CONDITION.fullmatch(words) or (table.all(Role.READOUT) and _KIND_OF_TEST.fullmatch(words)):
+        return True
     return headings.is_stress(column.heading) or (bool(column.words) and all(map(STRESS_LEVEL.fullmatch, column.words)))
 
 
@@ -43,7 +49,7 @@ def _is_aside(table: Table, column: Column) -> bool:
         return not column.words or column.has_numbers  # R and pandas put row names under no heading
     if headings.is_derived(column.heading):
         return bool(table.all(*FAILURES) or _possible_causes(table))
-    if _is_stress(column):
+    if is_stress(table, column):
         return len(column.words) <= 1 and (column.words != {"0"} or bool(table.all(*FAILURES, *LABELS)))
     return bool(column.words) and all(map(DATE.fullmatch, column.words))
 
@@ -51,7 +57,7 @@ def _is_aside(table: Table, column: Column) -> bool:
 def _possible_causes(table: Table) -> list[Column]:
     """Under a heading such as "voltage", failures are told from a stress by a 0."""
     columns = [column for column in table.all(None) if column.has_numbers and headings.may_name_cause(column.heading)]
-    return [column for column in columns if "0" in column.words or not _is_stress(column)]
+    return [column for column in columns if "0" in column.words or not is_stress(table, column)]
 
 
 def unnamed_counts(table: Table) -> list[Column]:
@@ -73,15 +79,38 @@ def _take_as_causes(table: Table, wanted: int | None) -> bool:
         return False
     if any(_may_end_intervals(table, column) or _counts_survivors(table, column) for column in columns):
         return False
+    if any(_may_be_working(table, column) or _may_be_the_time(table, column) for column in columns):
+        return False
     for column in columns:
         column.role = Role.BY_CAUSE
         column.cause = column.heading
-    if len(columns) == 1 and "failed" not in headings.meanings_of(columns[0].heading):
+    if len(columns) == 1:
         table.warnings.append(
-            f"the column {columns[0].shown} is taken to count failures, since no other does; "
+            f"the column {columns[0].shown} is taken to count each row's new failures, since no other does; "
             f"to confirm it, give {table.option(columns, Role.COUNT)}"
         )
+    elif any(column.guessed for column in table.columns):
+        names = listed(column.shown for column in columns)
+        table.warnings.append(f"the columns {names} are taken to count the failures of a cause each")
     return True
+
+
+def _may_be_working(table: Table, column: Column) -> bool:
+    """Whether it begins with most of the items and never rises, as those still on test do."""
+    values = table.values(column)
+    if values is None or table.known.n is None:
+        return False
+    return 2 * min(values) > table.known.n and values == sorted(values, reverse=True)
+
+
+def _may_be_the_time(table: Table, column: Column) -> bool:
+    """Whether it rises from row to row, while the first column, which was taken for the time, does not."""
+    guessed = next((other for other in table.columns if other.guessed), None)
+    times = table.values(guessed) if guessed else None
+    values = table.values(column)
+    if times is None or values is None or table.all(Role.LOT):
+        return False
+    return times != sorted(set(times)) and values == sorted(set(values)) and values[0] > 0
 
 
 def _is_sum(table: Table, total: Column, parts: list[Column]) -> bool:
@@ -122,10 +151,15 @@ def _numbers_rows(table: Table, column: Column) -> bool:
         return key_of(column.heading).rstrip(".") in ("no", "#") and is_first and _is_serial(table, column)
     if is_first and (table.all(*FAILURES) or _possible_causes(table)[1:] or table.known.n == rows):
         return rows > 1 or key_of(column.heading).rstrip(".") in ("no", "#")
+    is_headed_so = key_of(column.heading).rstrip(".") in ("no", "#")
+    if is_first and is_headed_so and rows >= _LIKELY_SERIAL and table.known.n != sum(values or []):
+        return True
     return rows >= _SURELY_SERIAL and (is_first or bool(table.all(*FAILURES, *LABELS)))
 
 
 def _is_serial(table: Table, column: Column) -> bool:
+    if table.known.n is not None and sum(table.values(column) or []) > table.known.n:  # too many to be counts
+        return True
     return bool(table.all(*FAILURES)) or len(column.words) == len(table.rows) >= _SURELY_SERIAL
 
 
@@ -161,10 +195,12 @@ def _is_notes(table: Table, column: Column) -> bool:
         return not headings.may_name_cause(column.heading)  # it may be one more cause, with its counts missing
     if not column.words:
         return fates_are_told or bool(table.all(Role.COUNT))
-    if _is_stress(column):
+    if is_stress(table, column):
         return False
     all_differ = len(column.words) == len(table.rows)
     if not fates_are_told:
+        if len(set(column.cells)) == 1 and table.lists_fewer_than_n():  # so the rows are failures, whatever it says
+            return True
         return all(map(_SENTENCE.search, column.words)) or (all_differ and len(table.rows) >= _SURELY_SERIAL)
     if any(map(_SENTENCE.search, column.words)) or ("" in column.cells and any(map(_PHRASE.search, column.words))):
         return True
@@ -190,17 +226,21 @@ def _misspelt_cause(table: Table, column: Column) -> str | None:
     return close[0] if close else None
 
 
+def several_levels(table: Table, column: Column) -> InputError:
+    return InputError(
+        f"the column {column.shown} has several levels of a stress ({listed(sorted(column.words), 4)}), and "
+        f"items under different stresses do not share a failure rate; keep the rows of one level, or give "
+        f"{table.option([column], column.role or Role.IGNORE)} to pool them"
+    )
+
+
 def _refusal(table: Table) -> InputError:
     columns = table.all(None)
     for column in columns:
         if headings.is_cumulative(column.heading):
             return table.unclear(f"the column {column.shown} is cumulative, and not each row's new failures", [column])
-        if _is_stress(column) and len(column.words) > 1:
-            return InputError(
-                f"the column {column.shown} has several levels of a stress ({listed(sorted(column.words), 4)}), and "
-                f"items under different stresses do not share a failure rate; keep the rows of one level, or give "
-                f"{table.option([column], Role.IGNORE)} to pool them"
-            )
+        if is_stress(table, column) and len(column.words) > 1:
+            return several_levels(table, column)
     names = listed(column.shown for column in columns)
     why = f"the columns {names} have no role" if len(columns) > 1 else f"the column {names} has no role"
     why += ", and could change the answer"
@@ -215,6 +255,11 @@ def _check_guessed_time(table: Table) -> None:
             continue
         if headings.is_stress(column.heading) or key_of(column.heading).rstrip(".") in ("no", "nr", "#"):
             raise table.unclear("no heading names the time", [column])
+        if headings.is_exposure(column.heading):
+            raise InputError(
+                f"the column {column.shown} may be time added up over the items; write each inspection's time, or "
+                f"give {table.option([column], Role.TIME)} if that is what it holds"
+            )
         table.notes.append(f"no heading names the time, so it is taken to be the first column, {column.shown}")
         if len(table.rows) > 1 and table.values(column) == list(range(1, len(table.rows) + 1)):
             table.warnings.append(f"the column {column.shown} is taken for the time, but may only number the rows")

@@ -36,11 +36,15 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
             warnings.filterwarnings("ignore", module=r"openpyxl\.")
             values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+            notes = []
             if wanted is None:
+                if hidden := [repr(sheet.title) for sheet in values.worksheets if sheet.sheet_state != "visible"]:
+                    notes.append(f"hidden sheets were skipped: {listed(hidden)}")
                 titles = [sheet.title for sheet in values.worksheets if sheet.sheet_state == "visible"]
             else:
                 titles = [checks.choice("sheet", wanted, tuple(sheet.title for sheet in values.worksheets))]
-            return [_sheet(title, values[title], formulas[title], package) for title in titles]
+            sheets = [_sheet(title, values[title], formulas[title], package) for title in titles]
+            return [sheet._replace(notes=tuple(notes)) for sheet in sheets]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways
