@@ -2,11 +2,12 @@
 
 import json
 import math
+import threading
 import zipfile
 
 import pytest
 
-from bsp_fast.risk import cores
+from bsp_fast.risk import cores, threads
 
 from .test_embedding import PACKAGE, run
 
@@ -114,6 +115,25 @@ def test_a_containers_cpu_quota(tmp_path, groups, files, quota):
 
 def test_the_quota_limits_the_threads(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(64)), raising=False)
-    for quota, threads in (0.2, 1), (2.5, 3), (math.inf, 64):
+    for quota, count in (0.2, 1), (2.5, 3), (math.inf, 64):
         monkeypatch.setattr(cores, "cpu_quota", lambda quota=quota: quota)
-        assert cores.usable_cores() == threads
+        assert cores.usable_cores() == count
+
+
+@pytest.mark.parametrize("fault", ["no file", "short file", "no number", "no call", "refused"])
+def test_threads_run_where_they_cannot_be_placed(monkeypatch, tmp_path, capfd, fault):
+    def refuse(*_):
+        raise PermissionError
+
+    status = tmp_path / "stat"
+    fields = {"short file": "0 " * 3, "no number": "x " * 50}.get(fault, "0 " * 50)
+    if fault != "no file":
+        status.write_text(f"1 (a) b) {fields}")
+    monkeypatch.setattr(threads, "_THREAD_STATUS", status)
+    monkeypatch.setattr("os.sched_setaffinity", refuse, raising=False)
+    if fault == "no call":
+        monkeypatch.delattr("os.sched_setaffinity")
+    both_running = threading.Barrier(2, timeout=30)
+    with threads.Threads(2) as pool:
+        assert sorted(pool.map(lambda _: both_running.wait(), range(2))) == [0, 1]
+    assert capfd.readouterr().err == ""

@@ -5,194 +5,382 @@ how their failures split among the causes.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .jit import allocating, helper, kernel, summing
+from .jit import allocating, helper, inlined, kernel, summing
 from .posterior import mle_rate
-from .splits import ALL_ACCEPTED, MIXED, TINY, accepted_shares, share_range, split_law, verdict_of
-from .tally import log_factorials, new_sums, note_rate, set_aside, tally, with_room
+from .splits import ALL_ACCEPTED, MIXED, SplitLaw, accepted_shares, share_range, split_law, verdict_of
+from .tally import KEPT_COLUMNS, log_factorials, new_sums, note_rate, set_aside, tally, with_room
 from .types import BLIND, POSTERIOR, Floats, Ints, Nodes, Plans, Terms, boolean, int64
 
+_PLAN, _PART, _PARTS = range(3)  # the columns of `jobs`
+_ACCEPT_BELOW, _REJECT_FROM = range(2)  # the columns of `cuts`
+
 _MOST_TERMS = 8  # a longer alternating sum is slower than quadrature
-_SUM_TOLERANCE = 1e-12
+_SUM_TOLERANCE = 1e-12  # an alternating sum that may be further off than this, relatively, gives way to quadrature
+_LEAST_SUM = 1e-250  # and so does a smaller one, whose terms may have underflowed
+_ULP = 2.3e-16  # the relative spacing of floats, rounded up
+_LEAST_CELL = 1e-90  # a smaller chance counts as 0, so that a product of three stays clear of slow subnormal numbers
+_CELL_DEPTH = 200.0  # e^-200 is just above _LEAST_CELL, so a recurrence can start from it
+_EXTRA_DEPTH = 14.0  # e^14 is a million: that many dropped masses together stay below e^-depth
+_LARGEST_BRANCH = 0.25  # of one part's outcomes, so that the parts come out about equal
+
+
+class GammaPrior(NamedTuple):
+    """The prior on the total rate, for the alternating sums. They apply to a gamma prior with a polynomial loss."""
+
+    applies: bool
+    shape: float
+    rate: float
+
+
+class Moments(NamedTuple):
+    """E[1, f1(ν), f2(ν); an outcome]."""
+
+    mass: float
+    f1: float
+    f2: float
+
+
+class Schedule(NamedTuple):
+    """One plan, with its interval widths in hazard time."""
+
+    n: int
+    k: int
+    widths: Floats
+
+
+class Walk(NamedTuple):
+    """The outcome in hand, an entry an interval. A level of the walk chooses the failures of one interval."""
+
+    failures: Ints
+    alive: Ints  # as the interval begins
+    lived: Floats  # the exposure before it
+    product: Floats  # [interval, node]: the prior's weight times the cells of the earlier intervals
+    start: Ints  # the range of nodes at which that product is not negligible
+    stop: Ints
+
+
+class Portion(NamedTuple):
+    """A job's part of the walk: of the branches at `level`, those whose number is `part` modulo `parts`."""
+
+    level: int
+    part: int
+    parts: int
+
+
+class Place(NamedTuple):
+    """Where the walk stands. The level is −1 once it has ended."""
+
+    level: int
+    branches: int  # met so far at the portion's level
+
+
+class Splitting(NamedTuple):
+    """What the Bayes rule needs in order to look at the causes. All but the first two are scratch space."""
+
+    law: SplitLaw
+    ranges: Floats  # [d]: `share_range`
+    line: Floats
+    shares: Floats
+    m1: Floats
+    m2: Floats
+
+
+@allocating
+def _new_splitting(terms: Terms, most_failures: int) -> Splitting:
+    """This and `_tally_bayes` are all that use splits.py."""
+    ranges = np.empty((most_failures + 1, 4))
+    for d in range(most_failures + 1):
+        ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3] = share_range(terms, d)
+    return Splitting(
+        law=split_law(terms.weights, 1.0, most_failures),
+        ranges=ranges,
+        line=np.empty((3, most_failures + 1)),
+        shares=np.empty((2, 3)),
+        m1=np.empty(1),
+        m2=np.empty(1),
+    )
+
+
+@inlined
+def _tally_bayes(sums: Floats, job: int, terms: Terms, splitting: Splitting, d: int, moments: Moments) -> None:
+    """Add the outcomes that share these interval totals, each split of the d failures as the Bayes rule decides it."""
+    m1 = moments.f1 / moments.mass
+    m2 = moments.f2 / moments.mass
+    ranges = splitting.ranges
+    factors = (ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3])
+    verdict = verdict_of(terms.reject - terms.constant, factors, (m1, m1, m2, m2))
+    if verdict != MIXED:
+        tally(sums, job, verdict == ALL_ACCEPTED, moments.mass, _blind_loss(terms, moments))
+        return
+    splitting.m1[0] = m1
+    splitting.m2[0] = m2
+    shares = splitting.shares
+    total = accepted_shares(terms, splitting.law, d, splitting.m1, splitting.m2, int64(1), splitting.line, shares)
+    accepted = shares[0, 0]
+    loss = terms.constant * moments.mass * accepted + shares[0, 1] * moments.f1 + shares[0, 2] * moments.f2
+    tally(sums, job, boolean(True), moments.mass * accepted, loss)
+    tally(sums, job, boolean(False), moments.mass * (total - accepted), 0.0)
 
 
 @helper
-def alternating_means(
-    shape: float, rate: float, widths: Floats, failures: Ints, k: int, exposure: float
-) -> tuple[float, float, float, float]:
+def _blind_loss(terms: Terms, moments: Moments) -> float:
+    """E[loss; the interval totals], whatever the causes."""
+    return terms.constant * moments.mass + terms.mean1 * moments.f1 + terms.mean2 * moments.f2
+
+
+@helper
+def _alternating_sums(gamma: GammaPrior, schedule: Schedule, failures: Ints, exposure: float) -> tuple[Moments, float]:
     """E[(1, ν, ν²) × likelihood] under a gamma prior as alternating binomial sums, and their relative error bound.
 
     A term (η/x)^α is off by at most (2 α log(x/η) + 8) ulps, and each addition adds one. The bound is infinite if
     there are too many terms to be worth trying.
     """
     count = 1
-    for m in range(k):
+    for m in range(schedule.k):
         count *= failures[m] + 1
         if count > _MOST_TERMS:
-            return 0.0, 0.0, 0.0, math.inf
-    t0 = t1 = t2 = e0 = e2 = 0.0
+            return Moments(0.0, 0.0, 0.0), math.inf
+    mass = first = second = 0.0
+    mass_error = second_error = 0.0
     for index in range(count):
-        digits, coefficient, time = index, 1.0, exposure
-        for m in range(k):
-            if failures[m]:
+        digits = index  # in mixed radix: how many of each interval's failures this term takes
+        coefficient = 1.0
+        time = exposure
+        for m in range(schedule.k):
+            if failures[m] > 0:
                 taken = digits % (failures[m] + 1)
                 digits //= failures[m] + 1
-                time += taken * widths[m]
+                time += taken * schedule.widths[m]
                 for i in range(taken):
                     coefficient *= -(failures[m] - i) / (i + 1)
-        exponent = shape * math.log1p(time / rate)
-        term, scale = coefficient * math.exp(-exponent), 1 / (rate + time)
-        second = term * shape * (shape + 1) * scale * scale
-        t0, t1, t2 = t0 + term, t1 + term * shape * scale, t2 + second
-        ulps = (2 * exponent + 8 + count) * 2.3e-16
-        e0, e2 = e0 + ulps * abs(term), e2 + ulps * abs(second)
-    return t0, t1, t2, max(e0 / t0, e2 / t2) if t0 > TINY and t2 > TINY else math.inf
+        exponent = gamma.shape * math.log1p(time / gamma.rate)
+        scale = 1 / (gamma.rate + time)
+        term = coefficient * math.exp(-exponent)
+        second_term = term * gamma.shape * (gamma.shape + 1) * scale * scale
+        mass += term
+        first += term * gamma.shape * scale
+        second += second_term
+        rounding = (2 * exponent + 8 + count) * _ULP
+        mass_error += rounding * abs(term)
+        second_error += rounding * abs(second_term)
+    error = math.inf
+    if mass > _LEAST_SUM and second > _LEAST_SUM:
+        error = max(mass_error / mass, second_error / second)
+    return Moments(mass, first, second), error
 
 
 @allocating
-def _cell_table(nodes: Nodes, n: int, k: int, widths: Floats, log_factorial: Floats) -> Floats:
-    """table[m, c, node] = Poisson(c; n × the chance of failing in interval m), with the survivors as cell k.
+def _cell_table(nodes: Nodes, schedule: Schedule, log_factorial: Floats) -> Floats:
+    """cells[m, c, node] = Poisson(c; n × the chance of failing in interval m), with the survivors as cell k.
 
     The product over the cells is the multinomial probability times Poisson(n; n). No factor is above 1, so it
     never overflows, and underflows only where it is negligible.
     """
+    n, k, widths = schedule
     count = len(nodes.rate)
-    table, mean, log_mean = np.empty((k + 1, n + 1, count)), np.empty(count), np.empty(count)
+    cells = np.empty((k + 1, n + 1, count))
+    mean = np.empty(count)
+    log_mean = np.empty(count)
     elapsed = 0.0
     for m in range(k + 1):
         for i in range(count):
             fail = -math.expm1(-nodes.rate[i] * widths[m]) if m < k else 1.0
-            mean[i] = max(n * fail * math.exp(-nodes.rate[i] * elapsed), 1e-90)
-            log_mean[i] = math.log(mean[i]) if mean[i] > 200 else 0.0
-            table[m, 0, i] = math.exp(-mean[i]) if mean[i] <= 200 else 0.0
-        for c in range(1, n + 1):
-            inverse = 1 / c
-            for i in range(count):
-                value = table[m, c - 1, i] * mean[i] * inverse
-                if value == 0 and c < mean[i] and c * log_mean[i] - mean[i] - log_factorial[c] > -200:
-                    value = math.exp(c * log_mean[i] - mean[i] - log_factorial[c])
-                table[m, c, i] = value if value > 1e-90 else 0.0
-        elapsed += widths[m] if m < k else 0.0
-    return table
-
-
-@summing
-def _node_sums(nodes: Nodes, a: Floats, b: Floats, c: Floats, start: int, stop: int) -> tuple[float, float, float]:
-    t0 = t1 = t2 = 0.0
-    f1, f2 = nodes.f1, nodes.f2
-    for i in range(np.uint64(start), np.uint64(stop)):
-        mass = a[i] * b[i] * c[i]
-        t0, t1, t2 = t0 + mass, t1 + mass * f1[i], t2 + mass * f2[i]
-    return t0, t1, t2
+            mean[i] = max(n * fail * math.exp(-nodes.rate[i] * elapsed), _LEAST_CELL)
+        _fill_poisson(mean, log_factorial, log_mean, cells[m])
+        if m < k:
+            elapsed += widths[m]
+    return cells
 
 
 @helper
-def _descend(prefix: Floats, cell: Floats, window: Ints, level: int, floor: float) -> bool:
-    """Multiply a cell into the running product and trim the negligible nodes. False if none is left."""
-    start, stop = window[level, 0], window[level, 1]
-    above, below = prefix[level], prefix[level + 1]
+def _fill_poisson(mean: Floats, log_factorial: Floats, log_mean: Floats, chances: Floats) -> None:
+    """chances[c, node] = Poisson(c; mean[node]), by recurrence in c. `log_mean` is scratch.
+
+    Under a large mean the first chances are negligible, and the recurrence starts at the first that is not.
+    """
+    for i in range(len(mean)):
+        if mean[i] > _CELL_DEPTH:
+            log_mean[i] = math.log(mean[i])
+            chances[0, i] = 0.0
+        else:
+            log_mean[i] = 0.0  # not needed, so the logarithm is saved
+            chances[0, i] = math.exp(-mean[i])
+    for c in range(1, len(chances)):
+        inverse = 1 / c
+        for i in range(len(mean)):
+            chance = chances[c - 1, i] * mean[i] * inverse
+            if chance == 0 and c < mean[i]:
+                log_chance = c * log_mean[i] - mean[i] - log_factorial[c]
+                if log_chance > -_CELL_DEPTH:
+                    chance = math.exp(log_chance)
+            chances[c, i] = chance if chance > _LEAST_CELL else 0.0
+
+
+@allocating
+def _new_walk(intervals: int, nodes: int) -> Walk:
+    return Walk(
+        failures=np.empty(intervals, np.int64),
+        alive=np.empty(intervals, np.int64),
+        lived=np.empty(intervals),
+        product=np.empty((intervals, nodes)),
+        start=np.empty(intervals, np.int64),
+        stop=np.empty(intervals, np.int64),
+    )
+
+
+@helper
+def _portion(schedule: Schedule, part: int, parts: int) -> Portion:
+    """The walk is divided at the first level at which no branch holds much of a part's outcomes."""
+    n, k, _ = schedule
+    level = 0
+    largest = k / (n + k)  # the largest branch's share of all outcomes
+    while level < k - 1 and largest * parts > _LARGEST_BRANCH:
+        level += 1
+        largest *= (k - level) / (n + k - level)
+    return Portion(level, part, parts)
+
+
+@helper
+def _start_walk(walk: Walk, nodes: Nodes, n: int, log_factorial: Floats) -> Place:
+    """Stand before the first outcome. The weights are divided by the Poisson(n; n) that the cells bring in."""
+    for i in range(len(nodes.rate)):
+        walk.product[0, i] = math.exp(nodes.log_weight[i] + log_factorial[n] + n - n * math.log(n))
+    walk.start[0] = 0
+    walk.stop[0] = len(nodes.rate)
+    walk.alive[0] = n
+    walk.lived[0] = 0.0
+    walk.failures[0] = -1
+    return Place(int64(0), int64(0))
+
+
+@helper
+def _descend(walk: Walk, cell: Floats, level: int, floor: float) -> bool:
+    """Multiply a cell into the next level's product and trim the negligible nodes. False if none is left."""
+    start = walk.start[level]
+    stop = walk.stop[level]
+    above = walk.product[level]
+    below = walk.product[level + 1]
     for i in range(np.uint64(start), np.uint64(stop)):
         below[i] = above[i] * cell[i]
     while start < stop and below[start] < floor:
         start += 1
     while start < stop and below[stop - 1] < floor:
         stop -= 1
-    window[level + 1, 0], window[level + 1, 1] = start, stop
+    walk.start[level + 1] = start
+    walk.stop[level + 1] = stop
     return start < stop
 
 
-@helper
-def _sharing_level(n: int, k: int, parts: int) -> int:
-    """The level of the walk at which no branch holds more than a small share of a part's outcomes."""
-    level, share = 0, k / (n + k)
-    while level < k - 1 and share * parts > 0.25:
-        level += 1
-        share *= (k - level) / (n + k - level)
-    return level
+@inlined
+def _next_outcome(walk: Walk, schedule: Schedule, cells: Floats, portion: Portion, floor: float, place: Place) -> Place:
+    """Step `walk.failures` to the portion's next interval totals, depth first, past the negligible branches."""
+    level, branches = place
+    while level >= 0:
+        walk.failures[level] += 1
+        survivors = walk.alive[level] - walk.failures[level]
+        if survivors < 0:
+            level -= 1
+            continue
+        if level == portion.level:
+            branches += 1
+            if branches % portion.parts != portion.part:
+                continue
+        if level == schedule.k - 1:
+            break
+        if _descend(walk, cells[level, walk.failures[level]], level, floor):
+            walk.alive[level + 1] = survivors
+            walk.lived[level + 1] = walk.lived[level] + survivors * schedule.widths[level]
+            walk.failures[level + 1] = -1
+            level += 1
+    return Place(level, branches)
+
+
+@summing
+def _node_sums(nodes: Nodes, earlier: Floats, last: Floats, surviving: Floats, start: int, stop: int) -> Moments:
+    """By quadrature, from the product over the earlier intervals, the last one's cell, and the survivors'."""
+    mass = first = second = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        term = earlier[i] * last[i] * surviving[i]
+        mass += term
+        first += term * nodes.f1[i]
+        second += term * nodes.f2[i]
+    return Moments(mass, first, second)
+
+
+@inlined
+def _outcome_moments(
+    nodes: Nodes,
+    gamma: GammaPrior,
+    schedule: Schedule,
+    walk: Walk,
+    cells: Floats,
+    log_factorial: Floats,
+    survivors: int,
+    exposure: float,
+) -> Moments:
+    """By alternating sums where they are short and accurate, and otherwise by quadrature."""
+    n, k, _ = schedule
+    if gamma.applies and n - survivors < _MOST_TERMS:
+        one_way, error = _alternating_sums(gamma, schedule, walk.failures, exposure)
+        if error < _SUM_TOLERANCE:
+            log_ways = log_factorial[n] - log_factorial[survivors]
+            for m in range(k):
+                log_ways -= log_factorial[walk.failures[m]]
+            ways = math.exp(log_ways)
+            return Moments(one_way.mass * ways, one_way.f1 * ways, one_way.f2 * ways)
+    last = k - 1
+    last_cell = cells[last, walk.failures[last]]
+    return _node_sums(nodes, walk.product[last], last_cell, cells[k, survivors], walk.start[last], walk.stop[last])
 
 
 @kernel
 def enumeration_sums(
-    nodes: Nodes, terms: Terms, plans: Plans, jobs: Ints, statistic: int, cuts: Floats, depth: float, gamma: Floats
+    nodes: Nodes, terms: Terms, plans: Plans, jobs: Ints, statistic: int, cuts: Floats, depth: float, gamma: GammaPrior
 ) -> tuple[Floats, Floats]:
-    """As `lattice_sums`, without COUNT. `gamma` is the prior's (shape, rate) if the alternating sums apply."""
-    most = int64(0)
+    """As `lattice_sums`, without COUNT."""
+    most_items = int64(0)
     for job in range(len(jobs)):
-        most = max(most, plans.n[jobs[job, 0]])
-    count, longest, log_factorial = len(nodes.rate), plans.hazard.shape[1], log_factorials(most)
-    law = split_law(terms.weights, 1.0, most if statistic == POSTERIOR else 0)
-    line, shares, m1, m2 = np.empty((3, most + 1)), np.empty((2, 3)), np.empty(1), np.empty(1)
-    ranges = np.empty((most + 1, 4))
-    for d in range(most + 1):
-        ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3] = share_range(terms, d)
-    prefix, window = np.empty((longest, count)), np.empty((longest, 2), np.int64)
-    failures, alive, lived = np.empty(longest, np.int64), np.empty(longest, np.int64), np.empty(longest)
-    sums, kept, used = new_sums(len(jobs)), np.empty((0, 3)), int64(0)
-    margin, floor = terms.reject - terms.constant, math.exp(-depth - 14)
+        most_items = max(most_items, plans.n[jobs[job, _PLAN]])
+    log_factorial = log_factorials(most_items)
+    splitting = _new_splitting(terms, most_items if statistic == POSTERIOR else 0)
+    walk = _new_walk(plans.hazard.shape[1], len(nodes.rate))
+    floor = math.exp(-depth - _EXTRA_DEPTH)
+    sums = new_sums(len(jobs))
+    kept = np.empty((0, KEPT_COLUMNS))
+    used = int64(0)
     for job in range(len(jobs)):
-        plan, part, parts = jobs[job, 0], jobs[job, 1], jobs[job, 2]
-        n, k, widths = plans.n[plan], plans.k[plan], plans.hazard[plan]
-        table = _cell_table(nodes, n, k, widths, log_factorial)
-        for i in range(count):
-            prefix[0, i] = math.exp(nodes.log_weight[i] + log_factorial[n] + n - n * math.log(n))
-        window[0, 0], window[0, 1], alive[0], lived[0], failures[0] = 0, count, n, 0.0, -1
-        level, sharing, branch = int64(0), _sharing_level(n, k, parts), 0
-        while level >= 0:
-            failures[level] += 1
-            left = alive[level] - failures[level]
-            if left < 0:
-                level -= 1
+        plan = jobs[job, _PLAN]
+        schedule = Schedule(plans.n[plan], plans.k[plan], plans.hazard[plan])
+        n, k, widths = schedule
+        cells = _cell_table(nodes, schedule, log_factorial)
+        portion = _portion(schedule, jobs[job, _PART], jobs[job, _PARTS])
+        place = _start_walk(walk, nodes, n, log_factorial)
+        while True:
+            place = _next_outcome(walk, schedule, cells, portion, floor, place)
+            if place.level < 0:
+                break
+            survivors = walk.alive[k - 1] - walk.failures[k - 1]
+            exposure = walk.lived[k - 1] + survivors * widths[k - 1]
+            moments = _outcome_moments(nodes, gamma, schedule, walk, cells, log_factorial, survivors, exposure)
+            if moments.mass < floor:
                 continue
-            if level == sharing:
-                branch += 1
-                if branch % parts != part:
-                    continue
-            exposure = lived[level] + left * widths[level]
-            if level < k - 1:
-                if _descend(prefix, table[level, failures[level]], window, level, floor):
-                    level += 1
-                    alive[level], lived[level], failures[level] = left, exposure, -1
-                continue
-
-            d, error = n - left, math.inf
-            if len(gamma) and d < _MOST_TERMS:
-                mass, t1, t2, error = alternating_means(gamma[0], gamma[1], widths, failures, k, exposure)
-            if error < _SUM_TOLERANCE:
-                log_ways = log_factorial[n] - log_factorial[left]
-                for m in range(k):
-                    log_ways -= log_factorial[failures[m]]
-                ways = math.exp(log_ways)
-                mass, t1, t2 = mass * ways, t1 * ways, t2 * ways
-            else:
-                start, stop = window[level, 0], window[level, 1]
-                mass, t1, t2 = _node_sums(
-                    nodes, prefix[level], table[level, failures[level]], table[k, left], start, stop
-                )
-            if mass < floor:
-                continue
-
-            loss = terms.constant * mass + terms.mean1 * t1 + terms.mean2 * t2
             if statistic == POSTERIOR:
-                m1[0], m2[0] = t1 / mass, t2 / mass
-                factors = ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3]
-                verdict = verdict_of(margin, factors, (m1[0], m1[0], m2[0], m2[0]))
-                if verdict == MIXED:
-                    total = accepted_shares(terms, law, d, m1, m2, int64(1), line, shares)
-                    loss = terms.constant * mass * shares[0, 0] + shares[0, 1] * t1 + shares[0, 2] * t2
-                    tally(sums, job, boolean(True), mass * shares[0, 0], loss)
-                    mass *= total - shares[0, 0]
-                tally(sums, job, verdict == ALL_ACCEPTED, mass, loss)
+                _tally_bayes(sums, job, terms, splitting, n - survivors, moments)
                 continue
-            rate = mle_rate(widths, failures, k, exposure) if d else 1 / exposure
+
+            loss = _blind_loss(terms, moments)
+            rate = mle_rate(widths, walk.failures, k, exposure) if survivors < n else 1 / exposure
             if statistic == BLIND:
-                accept = loss <= terms.reject * mass
-                tally(sums, job, accept, mass, loss)
+                accept = loss <= terms.reject * moments.mass
+                tally(sums, job, accept, moments.mass, loss)
                 note_rate(sums, job, accept, rate)
-            elif cuts[plan, 0] <= rate < cuts[plan, 1]:
+            elif cuts[plan, _ACCEPT_BELOW] <= rate < cuts[plan, _REJECT_FROM]:
                 kept = with_room(kept, used, int64(1))
-                used = set_aside(sums, job, kept, used, rate, mass, loss)
+                used = set_aside(sums, job, kept, used, rate, moments.mass, loss)
             else:
-                tally(sums, job, rate < cuts[plan, 0], mass, loss)
+                tally(sums, job, rate < cuts[plan, _ACCEPT_BELOW], moments.mass, loss)
     return sums, kept[:used]

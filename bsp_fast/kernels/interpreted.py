@@ -8,7 +8,6 @@ import functools
 import math
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,8 @@ def _lgamma(x: float) -> np.float64:
         return np.float64(math.inf)
 
 
-_MATH = SimpleNamespace(**vars(math) | {name: getattr(np, name) for name in _UFUNCS} | {"lgamma": _lgamma})
+_REPLACED = {name: getattr(np, name) for name in _UFUNCS} | {"lgamma": _lgamma}
+_MATH = SimpleNamespace(**vars(math) | _REPLACED)
 # Kernels use unsigned indices only for speed, and NumPy would make floats of their sums with signed ones.
 _NUMPY = SimpleNamespace(**vars(np) | {"uint64": np.int64})
 
@@ -38,25 +38,30 @@ def _numpy_scalar(value: object) -> object:
 def _python_scalars(value: object) -> object:
     if type(value) is tuple:
         return tuple(map(_python_scalars, value))
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return value
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[..., object]) -> Callable[..., object]:
     """This rebinds `math`, `np` and `range` in the function's module."""
     function.__globals__.update(math=_MATH, np=_NUMPY, range=np.arange)
 
     @functools.wraps(function)
-    def call(*arguments: object, **keywords: object) -> Any:
-        return function(*map(_numpy_scalar, arguments), **{key: _numpy_scalar(v) for key, v in keywords.items()})
+    def call(*arguments: object, **keywords: object) -> object:
+        positional = [_numpy_scalar(value) for value in arguments]
+        named = {name: _numpy_scalar(value) for name, value in keywords.items()}
+        return function(*positional, **named)
 
     return call
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., object]) -> Callable[..., object]:
+    """As compiled code does, this warns of nothing and returns Python's own scalars."""
     run = helper(function)
 
     @functools.wraps(function)
-    def call(*arguments: object) -> Any:
+    def call(*arguments: object) -> object:
         with np.errstate(all="ignore"):
             return _python_scalars(run(*arguments))
 

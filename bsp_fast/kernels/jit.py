@@ -5,13 +5,33 @@ import importlib.resources
 import threading
 import zlib
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
 import numba
 
 from . import interpreted
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
+
+
+class _Cache(Protocol):
+    """What is used of a Numba function's cache on disk."""
+
+    load_overload: Callable[[object, object], object]
+
+    def _load_overload(self, signature: object, context: object) -> object: ...
+
+
+class _Compiled(Protocol):
+    """What is used of the function that `numba.njit` returns."""
+
+    signatures: list[tuple[object, ...]]
+    _cache: _Cache
+
+    def __call__(self, *arguments: object) -> object: ...
+
+    def recompile(self) -> None: ...
+
 
 # Serial and free of the GIL, so that callers choose the threads: `parallel=True` survives neither concurrent callers
 # nor a fork. "contract" fuses multiply-adds and keeps infinities; nothing else of fastmath is safe here.
@@ -30,6 +50,7 @@ def _if_known(option: str, value: bool) -> dict[str, bool]:
 _NO_C_WRAPPER = _if_known("no_cfunc_wrapper", True)
 _NO_WRAPPERS = _NO_C_WRAPPER | _if_known("no_cpython_wrapper", True)
 _NO_REFERENCE_COUNTS = _if_known("_nrt", False)
+_ALWAYS_INLINE = _if_known("forceinline", True)
 
 
 def _source_digest() -> int:
@@ -45,7 +66,7 @@ def _source_digest() -> int:
 _SOURCE_DIGEST = _source_digest()
 
 
-def _load_without_compiler(compiled: Any) -> None:
+def _load_without_compiler(compiled: _Compiled) -> None:
     """Before it reads the cache, Numba imports its whole compiler, which is a tenth of a short run.
 
     Cached code needs only the memory runtime, and a miss still loads the rest. This reaches into Numba, so the usual
@@ -59,7 +80,7 @@ def _load_without_compiler(compiled: Any) -> None:
         cache = compiled._cache
         load_as_usual = cache.load_overload
 
-        def load_overload(signature: Any, context: Any) -> Any:
+        def load_overload(signature: object, context: object) -> object:
             try:
                 rtsys.initialize(context)
                 return cache._load_overload(signature, context)
@@ -69,10 +90,24 @@ def _load_without_compiler(compiled: Any) -> None:
         cache.load_overload = load_overload
 
 
+def _first_cause(error: BaseException) -> BaseException:
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return error
+
+
+def _raised_by_kernel(error: Exception, compiled: _Compiled, arguments: tuple[object, ...]) -> bool:
+    """Whether the kernel was loaded and ran, so that its cache is not at fault. Kernels touch no files."""
+    if isinstance(error, OSError):
+        return False
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    return signature in compiled.signatures
+
+
 class _Kernel:
     """A compiled function that outlasts its cache: a damaged one is written again, and an unusable one is left."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
         self._function = function
         self._lock = threading.Lock()
@@ -82,15 +117,15 @@ class _Kernel:
         except (RuntimeError, ValueError, OSError):  # Numba finds no place for a cache
             self._compiled = self._without_cache()
 
-    def _without_cache(self) -> Any:
+    def _without_cache(self) -> _Compiled:
         return numba.njit(**_OPTIONS, **_NO_C_WRAPPER)(self._function)
 
-    def _with_cache(self) -> Any:
+    def _with_cache(self) -> _Compiled:
         compiled = numba.njit(cache=True, **_OPTIONS, **_NO_C_WRAPPER)(self._function)
         _load_without_compiler(compiled)
         return compiled
 
-    def _with_emptied_cache(self) -> Any:
+    def _with_emptied_cache(self) -> _Compiled:
         try:
             compiled = self._with_cache()
             compiled.recompile()  # with nothing compiled yet, this only empties the cache's index
@@ -98,28 +133,25 @@ class _Kernel:
             return self._without_cache()
         return compiled
 
-    def _replace(self, failed: Any) -> bool:
+    def _replace(self, failed: _Compiled) -> bool:
         """Whether there is something else to try. Another thread may have found it already."""
         with self._lock:
             if self._compiled is failed and self._remedies:
-                self._compiled = self._remedies.pop(0)()
+                remedy = self._remedies.pop(0)
+                self._compiled = remedy()
             return self._compiled is not failed
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
         while True:
             compiled = self._compiled
             try:
                 return compiled(*arguments)
             except SystemError as error:  # Ctrl-C strikes as the results are handed back, and Numba wraps it in these
-                cause: BaseException = error
-                while cause.__cause__:
-                    cause = cause.__cause__
-                raise cause from None
+                raise _first_cause(error) from None
             except numba.NumbaError:  # the function cannot be compiled
                 raise
             except Exception as error:  # unpickling a damaged file can raise anything
-                has_run = not isinstance(error, OSError) and tuple(map(numba.typeof, arguments)) in compiled.signatures
-                if has_run or not self._replace(compiled):
+                if _raised_by_kernel(error, compiled, arguments) or not self._replace(compiled):
                     raise
 
 
@@ -144,6 +176,11 @@ def allocating(function: F) -> F:
 def helper(function: F) -> F:
     """The same for a function that makes no arrays. It counts no references, which saves a few percent."""
     return _inner(function, **_NO_REFERENCE_COUNTS)
+
+
+def inlined(function: F) -> F:
+    """A helper that is always merged into its caller: for one that takes many arrays and is called for each outcome."""
+    return _inner(function, **_NO_REFERENCE_COUNTS, **_ALWAYS_INLINE)
 
 
 def summing(function: F) -> F:

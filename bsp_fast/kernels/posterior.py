@@ -1,6 +1,7 @@
 """What one outcome says about the total rate. These work in logarithms, so they hold for the rarest outcome too."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,20 @@ from .types import Floats, Ints, Nodes
 
 _WINDOW = 60.0  # nodes this far below the peak, in log mass, are left out
 _FADE = math.exp(-20.0)  # and none of them can matter until the mass has faded by this much
+_LEAST_MASS = 1e-100  # a node that fades below this drops to 0, before it reaches the slow subnormal numbers
+_LEAST_DECAY = 1e-300  # of νh, so that log(1 − z) is finite
+_MOST_NEWTON_STEPS = 200  # a handful is usual; bisection alone would need fewer than this
+_LAST_STEP = 1e-8  # relative; the error after a Newton step is about its square
+
+_DECAY, _LOG_FAIL, _SURVIVE = range(3)  # the rows of `interval`: νh, log(1 − z) and z = e^(−νh), an entry a node
+
+
+class RateMeans(NamedTuple):
+    """What the failures by interval say, an entry an outcome or a lattice state."""
+
+    log_evidence: Floats  # log E[likelihood]
+    f1: Floats  # E[f1(ν) | outcome]
+    f2: Floats
 
 
 @helper
@@ -24,23 +39,26 @@ def mle_rate(widths: Floats, failures: Ints, k: int, exposure: float) -> float:
     for m in range(k):
         total += failures[m]
         spanned += failures[m] * widths[m]
-    low, high = total / (exposure + spanned / 2), total / exposure
+    low = total / (exposure + spanned / 2)
+    high = total / exposure
     rate = low
-    for _ in range(200):
+    for _ in range(_MOST_NEWTON_STEPS):
         value = slope = 0.0
         for m in range(k):
-            if failures[m]:
+            if failures[m] > 0:
                 term = widths[m] / math.expm1(rate * widths[m])
                 value += failures[m] * term
                 slope += failures[m] * term * (term + widths[m])
         step = math.log(value / exposure) * value / slope
-        if abs(step) <= 1e-8 * rate:  # the error after this step is its square
+        if abs(step) <= _LAST_STEP * rate:
             return rate + step
         if value > exposure:
             low = rate
         else:
             high = rate
-        rate = rate + step if low < rate + step < high else math.sqrt(low) * math.sqrt(high)
+        rate += step
+        if not low < rate < high:
+            rate = math.sqrt(low) * math.sqrt(high)
     return rate
 
 
@@ -52,19 +70,23 @@ def mle_rates(widths: Floats, failures: Ints, exposure: Floats) -> Floats:
         total = 0
         for m in range(len(widths)):
             total += failures[row, m]
-        rates[row] = mle_rate(widths, failures[row], len(widths), exposure[row]) if total else 1 / exposure[row]
+        if total > 0:
+            rates[row] = mle_rate(widths, failures[row], len(widths), exposure[row])
+        else:
+            rates[row] = 1 / exposure[row]
     return rates
 
 
 @helper
-def _summarise(nodes: Nodes, mass: Floats) -> tuple[float, int, int]:
+def _relative_to_peak(mass: Floats, count: int) -> tuple[float, int, int]:
     """Turn log masses into masses relative to their peak. Returns the peak and the range of nodes that matter."""
     peak = -math.inf
-    for i in range(len(nodes.rate)):
+    for i in range(count):
         peak = max(peak, mass[i])
-    start, stop = 0, len(nodes.rate)
+    start = 0
     while mass[start] < peak - _WINDOW:
         start += 1
+    stop = count
     while mass[stop - 1] < peak - _WINDOW:
         stop -= 1
     for i in range(start, stop):
@@ -73,66 +95,90 @@ def _summarise(nodes: Nodes, mass: Floats) -> tuple[float, int, int]:
 
 
 @kernel
-def posterior_means(nodes: Nodes, log_fail: Floats, failures: Ints, exposure: Floats) -> Floats:
-    """Rows of log E[likelihood], E[f1 | outcome] and E[f2 | outcome].
+def posterior_means(nodes: Nodes, log_fail: Floats, failures: Ints, exposure: Floats) -> RateMeans:
+    """For each row of failures by interval.
 
     The likelihood is e^(−ν exposure) Π (1 − e^(−ν w_m))^(d_m); log_fail[m, node] is the log of the m-th base.
     """
     count = len(nodes.rate)
-    means, mass = np.empty((3, len(exposure))), np.empty(count)
-    for row in range(len(exposure)):
+    outcomes = len(exposure)
+    means = RateMeans(np.empty(outcomes), np.empty(outcomes), np.empty(outcomes))
+    mass = np.empty(count)
+    for row in range(outcomes):
         for i in range(count):
             mass[i] = nodes.log_weight[i] - nodes.rate[i] * exposure[row]
         for m in range(len(log_fail)):
             d = failures[row, m]
-            if d:
+            if d > 0:
                 for i in range(count):
                     mass[i] += d * log_fail[m, i]
-        peak, start, stop = _summarise(nodes, mass)
-        t0 = t1 = t2 = 0.0
+        peak, start, stop = _relative_to_peak(mass, count)
+        total = first = second = 0.0
         for i in range(start, stop):
-            t0, t1, t2 = t0 + mass[i], t1 + mass[i] * nodes.f1[i], t2 + mass[i] * nodes.f2[i]
-        means[0, row], means[1, row], means[2, row] = peak + math.log(t0), t1 / t0, t2 / t0
+            total += mass[i]
+            first += mass[i] * nodes.f1[i]
+            second += mass[i] * nodes.f2[i]
+        means.log_evidence[row] = peak + math.log(total)
+        means.f1[row] = first / total
+        means.f2[row] = second / total
     return means
+
+
+@helper
+def set_nodes(nodes: Nodes, h: float, interval: Floats) -> None:
+    """Fill the three rows of `interval`, for `means_along_row`."""
+    for i in range(len(nodes.rate)):
+        decay = max(nodes.rate[i] * h, _LEAST_DECAY)
+        interval[_DECAY, i] = decay
+        interval[_LOG_FAIL, i] = math.log(-math.expm1(-decay))
+        interval[_SURVIVE, i] = math.exp(-decay)
 
 
 @helper
 def means_along_row(
     nodes: Nodes, interval: Floats, d: int, s: int, size: int, mass: Floats, evidence: Floats, m1: Floats, m2: Floats
 ) -> None:
-    """The same for the lattice states (d, s) ... (d, s + size − 1); `interval` has rows νh, log(1 − z) and z."""
-    peak = t0 = 0.0
+    """Write the `RateMeans` of the lattice states (d, s) ... (d, s + size − 1). `mass` is scratch.
+
+    From one state to the next each node's mass is multiplied by z. The masses are taken afresh from logarithms at the
+    first state, and whenever they have faded.
+    """
+    count = len(nodes.rate)
+    decay = interval[_DECAY]
+    log_fail = interval[_LOG_FAIL]
+    survive = interval[_SURVIVE]
+    peak = total = 0.0
     start = stop = 0
-    decay, log_fail, survive = interval[0], interval[1], interval[2]
     for at in range(size):
         while True:
-            t0 = t1 = t2 = 0.0
+            total = first = second = 0.0
             for i in range(np.uint64(start), np.uint64(stop)):
-                t0, t1, t2 = t0 + mass[i], t1 + mass[i] * nodes.f1[i], t2 + mass[i] * nodes.f2[i]
-                mass[i] = mass[i] * survive[i] if mass[i] > 1e-100 else 0.0
-            if t0 > _FADE:
+                total += mass[i]
+                first += mass[i] * nodes.f1[i]
+                second += mass[i] * nodes.f2[i]
+                mass[i] = mass[i] * survive[i] if mass[i] > _LEAST_MASS else 0.0
+            if total > _FADE:
                 break
-            for i in range(len(decay)):
+            for i in range(count):
                 mass[i] = nodes.log_weight[i] + d * log_fail[i] - (s + at) * decay[i]
-            peak, start, stop = _summarise(nodes, mass)
-        evidence[at], m1[at], m2[at] = peak + math.log(t0), t1 / t0, t2 / t0
-
-
-@helper
-def set_nodes(nodes: Nodes, h: float, interval: Floats) -> None:
-    for i in range(len(nodes.rate)):
-        decay = max(nodes.rate[i] * h, 1e-300)
-        interval[0, i], interval[1, i], interval[2, i] = decay, math.log(-math.expm1(-decay)), math.exp(-decay)
+            peak, start, stop = _relative_to_peak(mass, count)
+        evidence[at] = peak + math.log(total)
+        m1[at] = first / total
+        m2[at] = second / total
 
 
 @kernel
-def lattice_means(nodes: Nodes, n: int, k: int, h: float) -> Floats:
-    """`posterior_means` of every state that n items can reach in k intervals, indexed [quantity, d, s]."""
+def lattice_means(nodes: Nodes, n: int, k: int, h: float) -> RateMeans:
+    """`posterior_means` of every state that n items can reach in k intervals, each indexed [d, s]."""
     count = len(nodes.rate)
-    table, interval, mass = np.empty((3, n + 1, n * k + 1)), np.empty((3, count)), np.empty(count)
+    shape = (n + 1, n * k + 1)
+    means = RateMeans(np.empty(shape), np.empty(shape), np.empty(shape))
+    mass = np.empty(count)
+    interval = np.empty((3, count))
     set_nodes(nodes, h, interval)
     for d in range(n + 1):
-        s = n - d
-        evidence, m1, m2 = table[0, d][s:], table[1, d][s:], table[2, d][s:]
-        means_along_row(nodes, interval, d, s, n * k - d + 1 - s, mass, evidence, m1, m2)
-    return table
+        s = n - d  # the least: one interval, which only the survivors lived through
+        size = n * (k - 1) + 1
+        evidence = means.log_evidence[d][s:]
+        means_along_row(nodes, interval, d, s, size, mass, evidence, means.f1[d][s:], means.f2[d][s:])
+    return means

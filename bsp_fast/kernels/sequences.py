@@ -5,7 +5,7 @@ import math
 from .jit import helper
 from .types import Floats
 
-_RESCALE = 1e150
+_RESCALE = 1e150  # counts are divided by this as they pass it, long before they could overflow
 
 
 @helper
@@ -20,18 +20,22 @@ def sequence_steps(d: int, k: int, low: int, high: int, work: Floats, steps: Flo
     """
     top = d * (k - 1)
     middle = (top + 1) // 2
-    anchor = min(low, top - low)
+    anchor = min(low, top - low)  # a(anchor) = a(low), by symmetry
     for j in range(k):
         work[j] = 0.0
-    work[k] = value = 1.0
+    value = 1.0
+    work[k] = value
     log_scale = log_anchor = 0.0
-    older, old, new = work, work[1:], work[k + 1 :]
+    older = work  # at j, these three hold a(j − k), a(j − k + 1) and a(j + 1)
+    old = work[1:]
+    new = work[k + 1 :]
     for j in range(min(high + 1, middle)):
         inverse = 1 / (j + 1)
         lagged = ((top + k - j) * older[j] - (top + d + k - 1 - j) * old[j]) * inverse
         following = (j + d) * inverse * value + lagged
         steps[j] = following / value
-        new[j] = value = following
+        value = following
+        new[j] = value
         if j + 1 == anchor:
             log_anchor = math.log(value) + log_scale
         if value > _RESCALE:

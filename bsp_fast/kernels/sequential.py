@@ -10,10 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import helper, kernel
+from .jit import allocating, helper, kernel
+from .posterior import RateMeans
 from .types import Floats, Ints, int64
 
 STOP_ACCEPT, STOP_REJECT, GO_ON = range(3)
+
+_TIE = 1e-12  # going on must save more than this share of the cost, so that rounding never prolongs a test
+_LEAST_LOG_CHANCE = -600.0  # a smaller chance counts as 0, before it reaches the slow subnormal numbers
 
 
 class SplitTree(NamedTuple):
@@ -26,11 +30,43 @@ class SplitTree(NamedTuple):
     g2: Floats
 
 
-@helper
-def _level_offsets(first: Ints, n: int, m: int, offsets: Ints) -> None:
+class StepPayoff(NamedTuple):
+    """What is paid at one inspection, or in the interval after it."""
+
+    on_accept: float
+    per_loss: float  # on accepting, for each unit of the loss's varying part
+    on_reject: float
+    per_failure: float
+    on_going: float  # for the next interval
+
+
+class Scratch(NamedTuple):
+    """Each has room for the most states that share a number of failures."""
+
+    chance: Floats
+    averaged: Floats
+    spare: Floats
+
+
+class Level(NamedTuple):
+    """The states after m inspections. Those with d failures are offsets[d] ... offsets[d + 1] − 1."""
+
+    m: int
+    offsets: Ints
+    values: Floats
+
+
+@allocating
+def _level(tree: SplitTree, n: int, m: int, values: Floats) -> Level:
+    offsets = np.empty(n + 2, np.int64)
     offsets[0] = 0
     for d in range(n + 1):
-        offsets[d + 1] = offsets[d] + ((first[d + 1] - first[d]) * (d * (m - 1) + 1) if m or not d else 0)
+        splits = tree.first[d + 1] - tree.first[d]
+        states = splits * (d * (m - 1) + 1)
+        if m == 0 and d > 0:  # nothing has failed before the test
+            states = 0
+        offsets[d + 1] = offsets[d] + states
+    return Level(m, offsets, values)
 
 
 @helper
@@ -41,109 +77,163 @@ def _average_last_cause(tree: SplitTree, d: int, stride: int, start: int, above:
         target = below[(split - tree.first[d]) * stride + start :]
         for cause in range(0, causes, 2):  # two at a time halves the traffic to memory
             other = min(cause + 1, causes - 1)
-            one = above[(tree.child[split, cause] - tree.first[d + 1]) * stride + start :]
-            two = above[(tree.child[split, other] - tree.first[d + 1]) * stride + start :]
-            a, b = tree.chance[split, cause], tree.chance[split, other] if other > cause else 0.0
-            if cause:
+            values = above[(tree.child[split, cause] - tree.first[d + 1]) * stride + start :]
+            other_values = above[(tree.child[split, other] - tree.first[d + 1]) * stride + start :]
+            chance = tree.chance[split, cause]
+            other_chance = tree.chance[split, other] if other > cause else 0.0
+            if cause == 0:
                 for j in range(stride - start):
-                    target[j] += a * one[j] + b * two[j]
+                    target[j] = chance * values[j] + other_chance * other_values[j]
             else:
                 for j in range(stride - start):
-                    target[j] = a * one[j] + b * two[j]
+                    target[j] += chance * values[j] + other_chance * other_values[j]
 
 
 @helper
 def _rows_going_on(actions: NDArray[np.int8], offsets: Ints, n: int) -> tuple[int, int]:
     """The fewest and the most failures with which the policy ever goes on."""
-    fewest, most = n + 1, -1
+    fewest = n + 1
+    most = -1
     for d in range(n + 1):
         going = False
         for action in actions[offsets[d] : offsets[d + 1]]:
-            going |= action == GO_ON
+            going |= action == GO_ON  # without a branch, so that it vectorises
         if going:
-            fewest, most = min(fewest, d), d
+            fewest = min(fewest, d)
+            most = d
     return fewest, most
+
+
+@helper
+def _fill_chances(log_evidence: Floats, n: int, m: int, d: int, target: int, log_choose: float, chance: Floats) -> None:
+    """For each j, the chance that d failures after m inspections become `target` at the next.
+
+    x new failures have chance C(n − d, x) evidence(d + x, s + n − d − x) / evidence(d, s).
+    """
+    least_s = (n - d) * m
+    for j in range(d * (m - 1) + 1):
+        s = least_s + j
+        before = log_evidence[d, s] if m > 0 else 0.0
+        log_chance = log_choose + log_evidence[target, s + n - target] - before
+        chance[j] = math.exp(log_chance) if log_chance > _LEAST_LOG_CHANCE else 0.0
 
 
 @helper
 def _expect(
     tree: SplitTree,
-    evidence: Floats,
-    n: int,
-    m: int,
-    rows: tuple[int, int],
+    log_evidence: Floats,
+    fewest: int,
+    most: int,
     per_failure: float,
-    offsets: Ints,
-    values: Floats,
-    work: Floats,
+    now: Level,
+    later: Level,
+    scratch: Scratch,
 ) -> None:
-    """Set level m to the expected value of level m + 1, plus `per_failure` for each new failure, for d in `rows`.
+    """Set `now` to the expected value of `later`, plus `per_failure` for each new failure, for d in fewest ... most.
 
-    x new failures have chance C(n − d, x) evidence(d + x, s + n − d − x) / evidence(d, s). Their causes are averaged
-    out one failure at a time, so each step serves every x.
+    The causes of the new failures are averaged out one failure at a time, so each step serves every number of them.
     """
-    now, later, chance = values[m % 2], values[(m + 1) % 2], work[2]
-    for at in range(offsets[0, n + 1]):
-        now[at] = 0.0
-    for target in range(rows[0], n + 1):
-        stride, averaged, log_choose = target * m + 1, later[offsets[1, target] :], 0.0
-        for d in range(target, rows[0] - 1, -1):
-            x = target - d
-            if x:
-                _average_last_cause(tree, d, stride, x * m, averaged, work[x % 2])
-                averaged = work[x % 2]
-                log_choose += math.log((n - d) / x)
-            if d > rows[1]:
+    n = len(log_evidence) - 1
+    m = now.m
+    chance, free, taken = scratch
+    for at in range(now.offsets[n + 1]):
+        now.values[at] = 0.0
+    for target in range(fewest, n + 1):
+        stride = target * m + 1
+        averaged = later.values[later.offsets[target] :]
+        log_choose = 0.0
+        for d in range(target, fewest - 1, -1):
+            new = target - d
+            if new > 0:
+                _average_last_cause(tree, d, stride, new * m, averaged, free)
+                averaged = free
+                free, taken = taken, free
+                log_choose += math.log((n - d) / new)
+            if d > most:
                 continue
-            size, s = d * (m - 1) + 1, (n - d) * m
-            for j in range(size):
-                before = evidence[d, s + j] if m else 0.0
-                exponent = log_choose + evidence[target, s + j + n - target] - before
-                chance[j] = math.exp(exponent) if exponent > -600 else 0.0
+            _fill_chances(log_evidence, n, m, d, target, log_choose, chance)
+            size = d * (m - 1) + 1
             for split in range(tree.first[d + 1] - tree.first[d]):
-                into, source = now[offsets[0, d] + split * size :], averaged[split * stride + x * m :]
+                into = now.values[now.offsets[d] + split * size :]
+                source = averaged[split * stride + new * m :]
                 for j in range(size):
-                    into[j] += chance[j] * (source[j] + per_failure * x)
+                    into[j] += chance[j] * (source[j] + per_failure * new)
+
+
+@helper
+def _cheapest_action(accepting: float, rejecting: float, going_on: float) -> int:
+    """A tie stops the test, and a tie between the two ways to stop accepts."""
+    if going_on < min(accepting, rejecting) * (1 - _TIE):
+        return GO_ON
+    if accepting <= rejecting:
+        return STOP_ACCEPT
+    return STOP_REJECT
+
+
+@helper
+def _act(
+    tree: SplitTree,
+    means: RateMeans,
+    payoff: StepPayoff,
+    last: bool,
+    choose: bool,
+    actions: NDArray[np.int8],
+    now: Level,
+) -> None:
+    """Replace each state's expected value at the next inspection with the value of its action."""
+    n = len(means.f1) - 1
+    m = now.m
+    at = 0
+    for d in range(n + 1):
+        must_stop = last or d == n
+        m1 = means.f1[d][(n - d) * m :]
+        m2 = means.f2[d][(n - d) * m :]
+        for split in range(tree.first[d], tree.first[d + 1]):
+            for j in range(d * (m - 1) + 1):
+                accepting = payoff.on_accept + payoff.per_loss * (tree.g1[split] * m1[j] + tree.g2[split] * m2[j])
+                going_on = math.inf if must_stop else now.values[at] + payoff.on_going
+                if choose:
+                    actions[at] = _cheapest_action(accepting, payoff.on_reject, going_on)
+                if actions[at] == GO_ON:
+                    now.values[at] = going_on
+                elif actions[at] == STOP_ACCEPT:
+                    now.values[at] = accepting
+                else:
+                    now.values[at] = payoff.on_reject
+                at += 1
 
 
 @kernel
 def induction_step(
     tree: SplitTree,
-    table: Floats,
+    means: RateMeans,
     m: int,
     last: bool,
-    payoff: Floats,
+    payoff: StepPayoff,
     choose: bool,
     actions: NDArray[np.int8],
     values: Floats,
-    work: Floats,
+    later_values: Floats,
+    scratch: Scratch,
 ) -> None:
-    """Fill values[m % 2] with level m's values, from level m + 1's in the other row.
+    """Fill `values` for the states after m inspections, from `later_values` for those after m + 1.
 
-    `table` is from `lattice_means`. `payoff` is what is paid on accepting, per unit of the loss's varying part, on
-    rejecting, per failure, and for the next interval. With `choose` the cheapest actions are written to `actions`;
-    otherwise those are followed. A tie stops the test.
+    `means` is from `lattice_means`. With `choose` the cheapest actions are written to `actions`; otherwise those are
+    followed.
     """
-    n = table.shape[1] - 1
-    on_accept, per_loss, on_reject, per_failure, per_step = payoff[0], payoff[1], payoff[2], payoff[3], payoff[4]
-    offsets, now = np.empty((2, n + 2), np.int64), values[m % 2]
-    _level_offsets(tree.first, n, m, offsets[0])
-    _level_offsets(tree.first, n, m + 1, offsets[1])
+    n = len(means.log_evidence) - 1
+    now = _level(tree, n, m, values)
     if not last:
-        rows = (int64(0), n * min(m, 1)) if choose or not m else _rows_going_on(actions, offsets[0], n)
-        _expect(tree, table[0], n, m, rows, per_failure, offsets, values, work)
-    if m == 0:
-        now[0] += per_step
-        return
-    at = 0
-    for d in range(n + 1):
-        m1, m2 = table[1, d][(n - d) * m :], table[2, d][(n - d) * m :]
-        for split in range(tree.first[d], tree.first[d + 1]):
-            for j in range(d * (m - 1) + 1):
-                accept = on_accept + per_loss * (tree.g1[split] * m1[j] + tree.g2[split] * m2[j])
-                going = math.inf if last or d == n else now[at] + per_step
-                if choose:
-                    stop = STOP_ACCEPT if accept <= on_reject else STOP_REJECT
-                    actions[at] = GO_ON if going < min(accept, on_reject) * (1 - 1e-12) else stop
-                now[at] = going if actions[at] == GO_ON else accept if actions[at] == STOP_ACCEPT else on_reject
-                at += 1
+        fewest = int64(0)
+        if m == 0:
+            most = int64(0)
+        elif choose:
+            most = n
+        else:
+            fewest, most = _rows_going_on(actions, now.offsets, n)
+        later = _level(tree, n, m + 1, later_values)
+        _expect(tree, means.log_evidence, fewest, most, payoff.per_failure, now, later, scratch)
+    if m == 0:  # the first interval is always run
+        values[0] += payoff.on_going
+    else:
+        _act(tree, means, payoff, last, choose, actions, now)

@@ -7,6 +7,10 @@ import numpy as np
 from .jit import allocating, helper, kernel
 from .types import ACCEPT, FIRST_BAD, KEPT, LAST_GOOD, LOSS, REJECT, SUMS, Floats, Ints
 
+# The columns of `kept`, which has a row for each outcome set aside. The loss is times the mass.
+_STATISTIC, _MASS, _LOSS = range(3)
+KEPT_COLUMNS = 3
+
 
 @allocating
 def new_sums(jobs: int) -> Floats:
@@ -50,40 +54,52 @@ def with_room(kept: Floats, used: int, more: int) -> Floats:
     """`kept`, or a longer copy if it has no room for `more` rows."""
     if used + more <= len(kept):
         return kept
-    longer = np.empty((2 * (used + more), 3))
+    longer = np.empty((2 * (used + more), KEPT_COLUMNS))
     for i in range(used):
-        for column in range(3):
+        for column in range(KEPT_COLUMNS):
             longer[i, column] = kept[i, column]
     return longer
 
 
 @helper
 def set_aside(sums: Floats, job: int, kept: Floats, used: int, statistic: float, mass: float, loss: float) -> int:
-    kept[used, 0], kept[used, 1], kept[used, 2] = statistic, mass, loss
+    """Write an outcome to `kept`, which must have room for it. Returns the number of rows then used."""
+    kept[used, _STATISTIC] = statistic
+    kept[used, _MASS] = mass
+    kept[used, _LOSS] = loss
     sums[job, KEPT] += 1
     return used + 1
+
+
+@helper
+def _cheapest_count(kept: Floats, order: Ints, reject: float, tie: float) -> int:
+    """How many of one plan's outcomes, taken in `order`, are best accepted."""
+    count = 0
+    excess = 0.0  # of accepting over rejecting; counted from the best cut so far, so that small terms are not lost
+    for at in range(len(order)):
+        row = order[at]
+        excess += kept[row, _LOSS] - reject * kept[row, _MASS]
+        is_last = at + 1 == len(order)
+        if excess <= 0 and (is_last or kept[order[at + 1], _STATISTIC] > kept[row, _STATISTIC] * (1 + tie)):
+            count = at + 1
+            excess = 0.0
+    return count
 
 
 @kernel
 def best_cuts(sums: Floats, kept: Floats, order: Ints, reject: float, tie: float) -> Floats:
     """Move into each plan's sums the outcomes set aside, accepting those below the cut that costs least.
 
-    `order` sorts `kept` (statistic, mass, loss) by plan and statistic. Those within `tie`, relatively, stay
-    on one side. Returns each plan's
-    greatest accepted statistic among those set aside, or −inf.
+    `order` sorts `kept` by plan and statistic. Statistics within `tie` of each other, relatively, stay on one side.
+    Returns each plan's greatest accepted statistic among those set aside, or −inf.
     """
     last_accepted = np.empty(len(sums))
     start = 0
     for plan in range(len(sums)):
         stop = start + int(sums[plan, KEPT])
-        cut, excess = start, 0.0  # the excess is counted from the best cut so far, so small terms are not lost
+        cut = start + _cheapest_count(kept, order[start:stop], reject, tie)
         for at in range(start, stop):
-            i = order[at]
-            excess += kept[i, 2] - reject * kept[i, 1]
-            if excess <= 0 and (at + 1 == stop or kept[order[at + 1], 0] > kept[i, 0] * (1 + tie)):
-                cut, excess = at + 1, 0.0
-        for at in range(start, stop):
-            tally(sums, plan, at < cut, kept[order[at], 1], kept[order[at], 2])
-        last_accepted[plan] = kept[order[cut - 1], 0] if cut > start else -math.inf
+            tally(sums, plan, at < cut, kept[order[at], _MASS], kept[order[at], _LOSS])
+        last_accepted[plan] = kept[order[cut - 1], _STATISTIC] if cut > start else -math.inf
         start = stop
     return last_accepted

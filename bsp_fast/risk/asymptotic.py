@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.asymptotic import asymptotic_sums
+from ..kernels.asymptotic import Lots, asymptotic_sums
 from ..kernels.types import Plans, Sums
 from ..model import checks
 from ..model.arrays import Floats, Numbers
@@ -40,7 +40,7 @@ class AsymptoticPricer(Pricer):
             high = fastest * 3
         else:
             low = high = self.cut
-        lots = np.array([nodes.rate, weights, self.belief.mean_loss(nodes)])
+        lots = Lots(rate=nodes.rate, weight=weights, loss=self.belief.mean_loss(nodes))
         mission = self.rule.mission(self.belief.clock)
         sums = Sums(asymptotic_sums(lots, plans, mission, self.costs.reject, low, high))
         return prices_of(nodes, plans, sums)._replace(cut=sums.last_good)

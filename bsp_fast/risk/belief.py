@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..kernels.posterior import posterior_means
+from ..kernels.posterior import RateMeans, posterior_means
 from ..kernels.types import Nodes, Terms
 from ..model.arrays import Flags, Floats, Ints
 from ..model.errors import InputError
@@ -31,14 +31,6 @@ class Posteriors(NamedTuple):
     loss: Floats
     log_evidence: Floats  # log E[likelihood of one ordering of the items' fates]
     effective_draws: Floats  # infinite for a prior that is not sampled
-
-
-class RateMeans(NamedTuple):
-    """What the failures by interval say, an entry an outcome."""
-
-    log_evidence: Floats
-    f1: Floats
-    f2: Floats
 
 
 class Belief:

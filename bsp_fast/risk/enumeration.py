@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels.enumeration import enumeration_sums
+from ..kernels.enumeration import GammaPrior, enumeration_sums
 from ..kernels.splits import acceptance_chances
 from ..kernels.types import Nodes, Plans
 from ..model.arrays import Floats, Ints, Numbers
@@ -66,9 +66,9 @@ class EnumerationPricer(ExactPricer):
     def _kernel(self, nodes: Nodes, plans: Plans, jobs: Ints, statistic: int, cuts: Floats) -> tuple[Floats, Floats]:
         problem = self.belief.problem
         law = problem.prior.law()
-        gamma = np.empty(0)
+        gamma = GammaPrior(applies=False, shape=math.nan, rate=math.nan)
         if isinstance(law, GammaLaw) and problem.loss.is_polynomial and len(nodes.rate) > 1:
-            gamma = np.array(law)
+            gamma = GammaPrior(applies=True, shape=float(law.shape), rate=float(law.rate))
         return enumeration_sums(nodes, self.belief.terms, plans, jobs, statistic, cuts, self.belief.depth, gamma)
 
     def _bayes_acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:

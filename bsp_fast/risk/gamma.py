@@ -6,6 +6,9 @@ from ..kernels.gamma import gamma_nodes
 from ..model.arrays import Floats
 from ..model.quadrature import Reach, trapezoid_step
 
+_GROWTH = 2  # the loss grows at most as the square of the rate, which adds this to a posterior's shape
+_KNEE_MARGIN = 3.0  # in x: the stretch starts this far below the rates at which the integrands begin to bend
+
 
 def gamma_rule(shape: float, rate: float, reach: Reach) -> tuple[Floats, Floats]:
     """Rates and log weights of the trapezoid rule, which converges geometrically on these smooth integrands.
@@ -14,11 +17,19 @@ def gamma_rule(shape: float, rate: float, reach: Reach) -> tuple[Floats, Floats]
     rates are too small to cause failures, that crosses even the long tail of a tiny shape in a few steps.
     """
     depth = reach.depth
-    step = trapezoid_step(shape + 2 + reach.failures) / reach.fineness
-    top = shape + 2 + (reach.failures if reach.width else 0)
-    shift = math.log1p(reach.exposure / rate)
-    knee = -shift - 3 - math.log1p(shape)
-    high = math.log((top + depth + math.sqrt(2 * depth * top)) / shape)
-    low = -(depth / shape + math.sqrt(2 * depth / shape)) - (shift if reach.width else 0)
-    low = max(low, knee - math.log1p(max(knee - low, 0)))
-    return gamma_nodes(shape, shape / rate, knee, low, step, int((high + math.exp(knee - high) - low) / step) + 2)
+    step = trapezoid_step(shape + _GROWTH + reach.failures) / reach.fineness
+    shift = math.log1p(reach.exposure / rate)  # how far a test with no failure moves the posterior down, in x
+    knee = -shift - _KNEE_MARGIN - math.log1p(shape)
+
+    highest_shape = shape + _GROWTH
+    low_x = -(depth / shape + math.sqrt(2 * depth / shape))
+    if reach.width:  # the two most extreme posteriors are covered too
+        highest_shape += reach.failures
+        low_x -= shift
+    high_x = math.log((highest_shape + depth + math.sqrt(2 * depth * highest_shape)) / shape)
+
+    below_knee = max(knee - low_x, 0)
+    low_u = max(low_x, knee - math.log1p(below_knee))
+    high_u = high_x + math.exp(knee - high_x)
+    count = int((high_u - low_u) / step) + 2  # a node at each end, the last at or beyond `high_u`
+    return gamma_nodes(shape, shape / rate, knee, low_u, step, count)

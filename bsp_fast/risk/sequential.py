@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.posterior import lattice_means
-from ..kernels.sequential import SplitTree, induction_step
+from ..kernels.posterior import RateMeans, lattice_means
+from ..kernels.sequential import Scratch, SplitTree, StepPayoff, induction_step
 from ..kernels.types import Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, InputError, Instead, Wording
@@ -74,16 +74,23 @@ class Policy:
         )
         self.cost = self._induce(everything, tree, self._means, choose=True)
 
-    def _induce(self, payoff: Payoff, tree: SplitTree, means: Floats, *, choose: bool = False) -> float:
+    def _induce(self, payoff: Payoff, tree: SplitTree, means: RateMeans, *, choose: bool = False) -> float:
         """The expected payoff, for lots whose causes follow `tree` and whose rates give `means`."""
-        payoffs = np.zeros((self._k + 1, len(payoff)))
-        payoffs[:, :-1] = payoff[:-1]
-        payoffs[:-1, -1] = payoff.per_interval
-        values = np.empty((2, self._ends[-1, -1]))
-        work = np.empty((3, self._widest))
+        on_going = np.zeros(self._k + 1)  # no interval follows the last inspection
+        on_going[:-1] = payoff.per_interval
+        values, later_values = np.empty((2, self._ends[-1, -1]))
+        scratch = Scratch(*np.empty((len(Scratch._fields), self._widest)))
         for m in range(self._k, -1, -1):
-            induction_step(tree, means, m, m == self._k, payoffs[m], choose, self._actions[m], values, work)
-        return float(values[0, 0])
+            step = StepPayoff(
+                on_accept=float(payoff.on_accept),
+                per_loss=float(payoff.per_loss),
+                on_reject=float(payoff.on_reject),
+                per_failure=float(payoff.per_failure),
+                on_going=on_going.item(m),
+            )
+            values, later_values = later_values, values
+            induction_step(tree, means, m, m == self._k, step, choose, self._actions[m], values, later_values, scratch)
+        return float(values[0])
 
     def total(self) -> Prices:
         """With the whole cost of running and deciding entered as the loss, which takes no further pass."""

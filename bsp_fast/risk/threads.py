@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections import deque
 from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self, TypeVar
 
 from ..model import checks
@@ -13,25 +13,38 @@ from .cores import usable_cores
 Chunk = TypeVar("Chunk")
 R = TypeVar("R")
 
+_MOST_WORKERS = 1024  # more is surely a slip
+_THREAD_STATUS = "/proc/thread-self/stat"
+_CORE_FIELD = 36  # "processor" in proc(5), counted from 0 after the command's name, which may hold spaces
+
 
 def thread_count(workers: int | None) -> int:
     if workers is not None:
-        return checks.whole("workers", workers, 1, 1024)
+        return checks.whole("workers", workers, 1, _MOST_WORKERS)
     return usable_cores()
 
 
 def _own_core() -> int | None:
-    """Where Linux is running this thread."""
-    with contextlib.suppress(OSError, ValueError, IndexError), open("/proc/thread-self/stat", "rb") as status:
-        return int(status.read().rpartition(b")")[2].split()[36])
-    return None
+    """Where Linux is running this thread, or None if that cannot be told."""
+    try:
+        with open(_THREAD_STATUS, "rb") as status:
+            _, _, after_name = status.read().rpartition(b")")
+        return int(after_name.split()[_CORE_FIELD])
+    except (OSError, ValueError, IndexError):
+        return None
 
 
 def _keep_off(core: int | None) -> None:
-    """Keep this pool thread off its caller's core. Virtual machines often leave new threads there for a whole job."""
-    if core is not None:
-        with contextlib.suppress(OSError, AttributeError):
-            os.sched_setaffinity(0, os.sched_getaffinity(0) - {core})
+    """Keep this pool thread off its caller's core. Virtual machines often leave new threads there for a whole job.
+
+    That saves about a sixth of a job of 40 ms. Where the system has no such call, or refuses it, or there is no other
+    core, the thread runs wherever it is put.
+    """
+    if core is None:
+        return
+    with contextlib.suppress(OSError, AttributeError):
+        other_cores = os.sched_getaffinity(0) - {core}
+        os.sched_setaffinity(0, other_cores)
 
 
 class Threads:
@@ -62,14 +75,24 @@ class Threads:
             finally:
                 waiting.clear()  # after an error, the others stop too
 
-        helpers = []
-        if len(chunks) > 1 and (others := thread_count(self._workers) - 1):
-            self._pool = self._pool or ThreadPoolExecutor(others, "bsp_fast", _keep_off, (_own_core(),))
-            helpers = [self._pool.submit(drain) for _ in range(min(others, len(chunks) - 1))]
+        helpers = self._start_helpers(drain, len(chunks) - 1)
         drain()
         for helper in helpers:
             helper.result()
         return [results[index] for index in range(len(chunks))]
+
+    def _start_helpers(self, task: Callable[[], None], wanted: int) -> list[Future[None]]:
+        """Run `task` on up to `wanted` threads beside the caller's. The pool is made when first needed."""
+        if wanted < 1:
+            return []
+        others = thread_count(self._workers) - 1
+        if others == 0:
+            return []
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(
+                max_workers=others, thread_name_prefix="bsp_fast", initializer=_keep_off, initargs=(_own_core(),)
+            )
+        return [self._pool.submit(task) for _ in range(min(others, wanted))]
 
     def __enter__(self) -> Self:
         return self
