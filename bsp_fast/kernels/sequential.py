@@ -110,11 +110,13 @@ def _fill_chances(log_evidence: Floats, n: int, m: int, d: int, target: int, log
 
     x new failures have chance C(n − d, x) evidence(d + x, s + n − d − x) / evidence(d, s).
     """
-    least_s = (n - d) * m
+    s = (n - d) * m  # at j = 0
+    before = log_evidence[d][s:]
+    after = log_evidence[target][s + n - target :]
     for j in range(d * (m - 1) + 1):
-        s = least_s + j
-        before = log_evidence[d, s] if m > 0 else 0.0
-        log_chance = log_choose + log_evidence[target, s + n - target] - before
+        log_chance = log_choose + after[j]
+        if m > 0:  # before the test the evidence is 1
+            log_chance -= before[j]
         chance[j] = math.exp(log_chance) if log_chance > _LEAST_LOG_CHANCE else 0.0
 
 
@@ -183,24 +185,28 @@ def _act(
     """Replace each state's expected value at the next inspection with the value of its action."""
     n = len(means.f1) - 1
     m = now.m
-    at = 0
     for d in range(n + 1):
         must_stop = last or d == n
         m1 = means.f1[d][(n - d) * m :]
         m2 = means.f2[d][(n - d) * m :]
+        size = d * (m - 1) + 1
         for split in range(tree.first[d], tree.first[d + 1]):
-            for j in range(d * (m - 1) + 1):
-                accepting = payoff.on_accept + payoff.per_loss * (tree.g1[split] * m1[j] + tree.g2[split] * m2[j])
-                going_on = math.inf if must_stop else now.values[at] + payoff.on_going
+            start = now.offsets[d] + (split - tree.first[d]) * size
+            value = now.values[start:]
+            action = actions[start:]
+            g1 = tree.g1[split]
+            g2 = tree.g2[split]
+            for j in range(size):
+                accepting = payoff.on_accept + payoff.per_loss * (g1 * m1[j] + g2 * m2[j])
+                going_on = math.inf if must_stop else value[j] + payoff.on_going
                 if choose:
-                    actions[at] = _cheapest_action(accepting, payoff.on_reject, going_on)
-                if actions[at] == GO_ON:
-                    now.values[at] = going_on
-                elif actions[at] == STOP_ACCEPT:
-                    now.values[at] = accepting
+                    action[j] = _cheapest_action(accepting, payoff.on_reject, going_on)
+                if action[j] == GO_ON:
+                    value[j] = going_on
+                elif action[j] == STOP_ACCEPT:
+                    value[j] = accepting
                 else:
-                    now.values[at] = payoff.on_reject
-                at += 1
+                    value[j] = payoff.on_reject
 
 
 @kernel
