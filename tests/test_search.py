@@ -6,10 +6,12 @@ import pytest
 from pytest import approx
 
 import bsp_fast as bsp
+from bsp_fast.risk.belief import belief_of
 from bsp_fast.risk.methods import exact_pricer
 from bsp_fast.risk.threads import SERIAL
 from bsp_fast.search.bounds import BoxBounds
-from bsp_fast.search.domain import Domain
+from bsp_fast.search.boxes import Boxes
+from bsp_fast.search.domain import Domain, Points
 from bsp_fast.search.floors import Floors
 from bsp_fast.search.ledger import Ledger
 
@@ -57,31 +59,75 @@ def test_proofs_and_floors_against_exhaustive_search(seed):
     assert loose.plan.n == 0 or (not loose.proved_best and loose.plan.times[-1] <= 2)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(30))
 def test_no_plan_in_a_box_costs_less_than_its_floor(seed):
     rng, rule = np.random.default_rng(seed), RULES[seed % 5]
-    problem = problem_of(random_keys(seed, signed=seed > 11) | {"weibull_shape": (1, 0.6, 2)[seed % 3]})
-    domain = Domain.of(problem, rule, bsp.SearchSpace(), "lattice")
-    ledger = Ledger(exact_pricer(problem, rule, True, SERIAL).for_search(), domain, 1e12, lambda: None)
-    low = np.column_stack([rng.integers(1, 9, 30), rng.integers(1, 4, 30), np.exp(rng.uniform(-4, 1.5, 30))])
-    wider = np.column_stack([rng.integers(0, 2, (30, 2)), low[:, 2] * np.exp(rng.uniform(-4, 0.5, 30))])
-    floors = Floors(problem, rule in RULES[1:4], 30.0)
-    bounds, _ = BoxBounds(ledger, floors, 1e12).of(np.stack([low, low + wider], axis=1), np.inf)
-    inside = low + wider * np.dstack([rng.integers(0, 2, (20, 30, 2)), rng.random((20, 30))])
-    assert (bounds <= ledger.rows(inside)[..., 0].min(axis=0) * (1 + 1e-12)).all()
+    belief = belief_of(problem_of(random_keys(seed, signed=seed % 15 > 11) | {"weibull_shape": (1, 0.6, 2)[seed % 3]}))
+    limits = bsp.RiskLimits(2, 0.3, 0.5, 0.3) if seed >= 15 else None
+    domain = Domain.of(belief, rule, bsp.SearchSpace(), "lattice")
+    ledger = Ledger(exact_pricer(belief, rule, True, SERIAL, limits).for_search(), domain, 1e12, lambda: None)
+    low = Points(rng.integers(1, 9, 30), rng.integers(1, 4, 30), np.exp(rng.uniform(-4, 1.5, 30)))
+    more = Points(rng.integers(0, 2, 30), rng.integers(0, 2, 30), low.h * np.exp(rng.uniform(-4, 0.5, 30)))
+    bounds = BoxBounds(ledger, Floors(belief, rule.statistic.uses_causes), 1e12)
+    floors = bounds.of(Boxes(low, Points(*map(np.add, low, more))), np.inf).floor
+    for _ in range(20):
+        shares = rng.integers(0, 2, 30), rng.integers(0, 2, 30), rng.random(30)
+        inside = ledger.of(Points(*(a + b * share for a, b, share in zip(low, more, shares, strict=True))))
+        assert ((floors <= inside.risk * (1 + 1e-12)) | (inside.miss > 0)).all()
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_the_bound_behind_a_gap_lies_below_dense_trials(seed):
+    rule = [*RULES, bsp.CountRule(2)][seed % 6]
+    problem = problem_of(random_keys(seed, signed=seed == 6) | {"weibull_shape": 1.6 if seed in (7, 8) else 1})
+    limits = bsp.RiskLimits(3, 0.2, 0.4, 0.2) if seed >= 12 else None
+    space = bsp.SearchSpace(max_n=7, max_k=3, risk_limits=limits)
+    best = bsp.optimize(problem, rule=rule, space=space, gap=1e-3)
+    belief = belief_of(problem)
+    domain = Domain.of(belief, rule, space, "auto")
+    pricer = exact_pricer(belief, rule, belief.clock.is_linear, SERIAL, limits)
+    n, k, h = np.meshgrid(range(1, 8), range(1, 4), np.geomspace(0.02, 8, 40 if rule == RULES[4] else 120))
+    trials = Ledger(pricer.for_search(), domain, 1e12, lambda: None).of(Points(n.ravel(), k.ravel(), h.ravel()))
+    least = trials.risk[trials.miss == 0].min()
+    assert best.lower_bound <= least
+    assert best.risk <= least * (1 + 1e-9)
+    assert best.gap <= 1e-3 or "the gap is" in best.warnings[-1]
+    assert best.gap <= 1e-3 or (limits and rule == RULES[4])
+
+
+def test_gap_on_the_example():
+    quick, proved = bsp.optimize(EXAMPLE), bsp.optimize(EXAMPLE, gap=1e-4)
+    assert quick.gap == approx((quick.risk - quick.lower_bound) / quick.saving) == quick.to_dict()["gap"]
+    assert proved.gap <= 1e-4 < quick.gap
+    assert proved.plan == quick.plan == bsp.Plan.equal(4, 0.296153, 3)
+    assert bsp.optimize(with_costs(reject=1), gap=1e-4).gap == 0
+
+
+def test_a_gap_that_cannot_be_closed_gets_a_warning():
+    with pytest.warns(bsp.ModelWarning, match=r"the gap is 0\.\d+, not the 0.0001 asked for"):
+        bsp.optimize(EXAMPLE, space=bsp.SearchSpace(max_n=3, max_k=2, spacing="free"), gap=1e-4)
+
+
+def test_closing_a_gap_shows_progress_and_can_be_stopped():
+    def interrupt(done, total):
+        if done > 60:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bsp.optimize(EXAMPLE, gap=1e-9, progress=interrupt)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_lifetimes_are_worth_more_than_any_inspections(seed):
     problem = problem_of(random_keys(seed, signed=seed == 4))
-    floors = Floors(problem, False, 30.0)
+    floors = Floors(belief_of(problem), by_cause=True)
     for n in (1, 5, 60):
         decision = bsp.evaluate(problem, bsp.Plan.equal(n, 0.05, 300 // n**0.5 // 1)).decision_cost
         assert floors.perfect <= floors.at(np.array([n]))[0] <= decision
 
 
 def test_the_floor_of_perfect_knowledge():
-    assert 27.95 < Floors(EXAMPLE, False, 4000.0).perfect < 27.975
+    assert 27.95 < Floors(belief_of(with_costs(item=0.01, salvage=0)), by_cause=True).perfect < 27.975
 
 
 @pytest.mark.parametrize("rule", [bsp.BayesRule(), bsp.CountRule(), bsp.ReliabilityRule(0.3), bsp.SequentialRule()])

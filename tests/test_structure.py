@@ -60,11 +60,17 @@ def test_imports_run_one_way():
 
 
 def test_an_underscore_name_is_its_owners_alone():
+    """A class may use its own on another of its instances."""
+    own = {
+        (path, node.attr)
+        for path, node in nodes()
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "self"
+    }
     offenders = [
         f"{path}:{node.lineno} {name}"
         for path, node in nodes()
         for name in reached(path, node)
-        if name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE
+        if name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE and (path, name) not in own
         if path.as_posix() != NUMBA_INTERNALS and (path.as_posix(), name) != DASK_INTERNALS
     ]
     assert offenders == []

@@ -191,7 +191,7 @@ def test_a_worker_with_another_bsp_fast_is_refused(command, lot, cluster, tmp_pa
         (other / "risk" / "__init__.py").write_text("")
     else:
         (other / "__init__.py").write_text("")
-        shutil.rmtree(other / "search")
+        (other / "search" / "executors.py").write_text("")
     cluster.add_worker(other.parent)
     done = command("sweep", lot, "--vary", "costs.reject=30", "--scheduler", cluster.address)
     assert done.code == 2

@@ -45,6 +45,11 @@ class Pricer:
         self.limits = limits
         self.demands = None if limits is None else Demands.of(limits, self.belief.clock)
 
+    @property
+    def jumps(self) -> bool:
+        """Whether the policies that the rule may follow change with the inspection times, so that the risk jumps."""
+        return self.limits is not None or (self.rule.statistic.is_per_time and self.cut is not None)
+
     def with_rule(self, rule: Rule) -> Self:
         """The same method and draws under another rule, free of risk limits."""
         other = copy.copy(self)

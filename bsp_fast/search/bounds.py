@@ -59,8 +59,6 @@ class BoxBounds:
             ideal = exact_pricer(pricer.belief, best_rule, pricer.method == "lattice", pricer.threads)
             self.ideal = Ledger(ideal.for_search(), self.domain, ledger.most_work, ledger.tick)
         self.curvature = Curvature(pricer.belief, self.domain, floors, rule.statistic.uses_causes, rule.stops_early)
-        # Whether the policies that the rule may follow change with h, so that its risk jumps.
-        self._jumps = pricer.limits is not None or (rule.statistic.is_per_time and pricer.cut is not None)
 
     @property
     def spent(self) -> float:
@@ -102,7 +100,9 @@ class BoxBounds:
         floor = cost_of_test(self.pricer.costs, low.n, duration=low.h * self.domain.pattern[1], inspections=1)
         first = self.domain.clock.on_test(low.h * self.domain.pattern[1])
         last = self.domain.clock.on_test(self.domain.duration(high))
-        return np.where(self._tells_too_little(high.n.astype(float), first, last), RULED_OUT, floor + self.floors.perfect)
+        return np.where(
+            self._tells_too_little(high.n.astype(float), first, last), RULED_OUT, floor + self.floors.perfect
+        )
 
     def of(self, boxes: Boxes, enough: float) -> Bounded:
         """A floor that is `enough` without pricing is left so."""
@@ -139,7 +139,7 @@ class BoxBounds:
         by_rule = priced & boxes.one_size
         if by_rule.any():
             ends[:, by_rule] = self._own_ends(boxes.take(by_rule), bend[by_rule], enough)
-            if self._jumps and self._sees_jumps:  # a jump in the box loosens the floor, however little it bends
+            if self.pricer.jumps and self._sees_jumps:  # a jump in the box loosens the floor, however little it bends
                 by_h[by_rule] = math.inf
         return Bounded(np.maximum(floor, lowest_under_chord(ends[0], ends[1], bend)), by_n, by_k, by_h)
 
@@ -151,10 +151,10 @@ class BoxBounds:
         """At both ends of boxes of one size, the least cost of the policies that the rule may follow within them."""
         ends = np.zeros((2, boxes.length))
         undecided = self.ledger.work(boxes.high) <= self.ledger.most_work
-        if self._jumps or not undecided.all():
+        if self.pricer.jumps or not undecided.all():
             ends = self.ideal.of(boxes.ends(boxes.low)).risk.reshape(2, -1)
             undecided &= lowest_under_chord(ends[0], ends[1], bend) < enough
-        by_plans = undecided & boxes.one_interval if self._jumps else undecided
+        by_plans = undecided & boxes.one_interval if self.pricer.jumps else undecided
         if by_plans.any():
             chosen = boxes.take(by_plans)
             own = self.ledger.of(chosen.ends(chosen.low))

@@ -61,7 +61,9 @@ class Procedure:
         finder = self._finder(self.pricer, floors, self.pricer.most_search_work)
         fixed = self._best_fixed(floors) if self.rule.stops_early else None
         self.stages.begin(20)
-        finder.ledger.places(Points.of_plans([start.plan for start in (unlimited, fixed) if start and self._holds(start)]))
+        finder.ledger.places(
+            Points.of_plans([start.plan for start in (unlimited, fixed) if start and self._holds(start)])
+        )
         if not (fixed and fixed.plan.n):
             finder.bound()
         self.stages.begin(40 if self.gap else 75)
@@ -112,7 +114,9 @@ class Procedure:
         quick.bound()
         quick.approach()
         near = quick.best()
-        most = self.pricer.largest_n(self.domain.size(near._replace(k=near.k.clip(max=8))), self.pricer.most_search_work)
+        most = self.pricer.largest_n(
+            self.domain.size(near._replace(k=near.k.clip(max=8))), self.pricer.most_search_work
+        )
         if near.n > most and quick.ledger.best_risk < (self.no_test.risk if self.may_skip else math.inf):
             raise TooLargeError(
                 f"the costs call for {near.n.item()} items or more, too many for a search under ",
