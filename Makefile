@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks bench
+.PHONY: demo test lint notebooks bench corpus
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -32,3 +32,7 @@ notebooks: .venv/.dev
 # SAVE=run.json keeps this run; COMPARE=run.json prints a kept run beside it.
 bench: .venv/.dev
 	$(BIN)/python -m pytest -q benchmarks --benchmark-quiet $(if $(SAVE),--benchmark-json=$(SAVE)) $(if $(COMPARE),--against=$(COMPARE))
+
+# WITHOUT=refine takes a stage out of the search.
+corpus: .venv/.dev
+	$(BIN)/python -m benchmarks.corpus $(if $(WITHOUT),--without=$(WITHOUT))

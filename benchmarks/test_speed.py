@@ -1,10 +1,12 @@
 """The speed and memory targets. Every call computes afresh, and its answer is checked."""
 
+import dataclasses
 import itertools
 import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from . import yardstick
 
 RELIABILITY = bsp.ReliabilityRule(0.1)
 WARRANTY = problem_of(reference("warranty")[0]["problem"])
+TWO = bsp.read_problem(Path(__file__).parents[1] / "tests" / "lab_files" / "two.toml").problem
 FOUR_CAUSES = bsp.Problem(
     bsp.GammaDirichlet(2.8, 1, (1.5, 1.8, 1.2, 1)),
     bsp.QuadraticLoss(2, [4] * 4, np.triu(np.full((4, 4), 4))),
@@ -36,6 +39,11 @@ before = kilobytes("VmRSS")
 bsp.evaluate(problem, bsp.Plan.equal(int(sys.argv[2]), 0.05, 10))
 print((kilobytes("VmHWM") - before) / 1000)
 """
+
+
+def staked(times):
+    loss = bsp.QuadraticLoss(2 * times, [4 * times] * 2, np.triu(np.full((2, 2), 4 * times)))
+    return bsp.Problem(EXAMPLE.prior, loss, dataclasses.replace(EXAMPLE.costs, reject=40 * times))
 
 
 def output(arguments, **environment):
@@ -110,6 +118,14 @@ def test_example_search(timed, label, options, target, risk):
     assert (
         timed(f"optimize Example 1, {label}", partial(bsp.optimize, EXAMPLE, **options), target, rounds=9).risk <= risk
     )
+
+
+@pytest.mark.parametrize(
+    ("label", "problem", "target"),
+    [("Example 1", EXAMPLE, 1 / 2), ("two.toml", TWO, 1.5), ("Example 1 with stakes × 10", staked(10), 5)],
+)
+def test_gap(timed, label, problem, target):
+    assert timed(f"gap=1e-4, {label}", partial(bsp.optimize, problem, gap=1e-4), target, rounds=3).gap <= 1e-4
 
 
 @pytest.mark.parametrize("rule", [None, RELIABILITY])

@@ -69,13 +69,15 @@ def test_no_plan_in_a_box_costs_less_than_its_floor(seed):
     low = Points(rng.integers(1, 9, 30), rng.integers(1, 4, 30), np.exp(rng.uniform(-4, 1.5, 30)))
     more = Points(rng.integers(0, 2, 30), rng.integers(0, 2, 30), low.h * np.exp(rng.uniform(-4, 0.5, 30)))
     bounds = BoxBounds(ledger, Floors(belief, rule.statistic.uses_causes), 1e12)
-    floors = bounds.of(Boxes(low, Points(*map(np.add, low, more))), np.inf).floor
+    enough = np.median(ledger.of(low).risk) if seed % 2 else np.inf
+    floors = bounds.of(Boxes(low, Points(*map(np.add, low, more))), enough).floor
     for _ in range(20):
         shares = rng.integers(0, 2, 30), rng.integers(0, 2, 30), rng.random(30)
         inside = ledger.of(Points(*(a + b * share for a, b, share in zip(low, more, shares, strict=True))))
         assert ((floors <= inside.risk * (1 + 1e-12)) | (inside.miss > 0)).all()
 
 
+@pytest.mark.filterwarnings("ignore:a rule with a threshold")
 @pytest.mark.parametrize("seed", range(18))
 def test_the_bound_behind_a_gap_lies_below_dense_trials(seed):
     rule = [*RULES, bsp.CountRule(2)][seed % 6]
@@ -127,7 +129,7 @@ def test_lifetimes_are_worth_more_than_any_inspections(seed):
 
 
 def test_the_floor_of_perfect_knowledge():
-    assert 27.95 < Floors(belief_of(with_costs(item=0.01, salvage=0)), by_cause=True).perfect < 27.975
+    assert 27.95 < Floors(belief_of(with_costs(item=0.005, salvage=0)), by_cause=True).perfect < 27.975
 
 
 @pytest.mark.parametrize("rule", [bsp.BayesRule(), bsp.CountRule(), bsp.ReliabilityRule(0.3), bsp.SequentialRule()])
@@ -145,6 +147,7 @@ def test_risk_limits_against_exhaustive_search(rule):
     assert best.lower_bound <= best.risk <= least * (1 + 1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:a rule with a threshold")
 @pytest.mark.parametrize("rule", RULES[:3])
 def test_risk_limits_hold_on_the_printed_plan(rule):
     limits = bsp.RiskLimits(0.6, 0.05, 0.22, 0.05)

@@ -12,7 +12,7 @@ from ..model.rules import Rule
 from ..model.space import MAX_PRICED_ITEMS, RiskLimits
 from .belief import Belief
 from .demands import Demands
-from .prices import Prices, joined
+from .prices import Prices, joined, running_prices
 from .schedules import Size, single_size, size_of, take
 from .threads import SERIAL, Threads
 
@@ -20,6 +20,8 @@ from .threads import SERIAL, Threads
 _CHUNK_WORK = 4e6  # a smaller chunk is not worth a thread
 _LONGEST_CHUNK = 8e7  # a longer one delays Ctrl-C
 _MOST_CHUNKS = 128  # enough to keep the threads of a large machine busy
+_RUNNING_WORK = 2000  # of finding the chance that an inspection takes place
+_SHARPEST_END = 1000  # for any n, the chance that all have failed is no sharper than a likelihood of this many failures
 
 
 class Pricer:
@@ -129,6 +131,18 @@ class Pricer:
         parts = [self._price_chunk(take(plans, plan), self.threads) for plan in large]
         parts += self.threads.map(lambda chunk: self._price_chunk(take(plans, chunk), SERIAL), chunks)
         return joined(parts, np.concatenate(large + chunks))
+
+    def running(self, plans: Plans) -> Prices:
+        """The failures, duration and inspections alone, of tests that run to their end."""
+
+        def of_chunk(chunk: Ints) -> Prices:
+            some = take(plans, chunk)
+            exposure = float(np.max(some.n * size_of(some).duration))
+            nodes = self.belief.nodes(min(int(some.n.max()), _SHARPEST_END), exposure, self.belief.depth)
+            return running_prices(nodes, some)
+
+        chunks = _chunks(np.argsort(plans.n, kind="stable"), _RUNNING_WORK * (plans.k + 2.0))
+        return joined(self.threads.map(of_chunk, chunks), np.concatenate(chunks))
 
     def nodes_for(self, plans: Plans, extra_failures: int = 0) -> Nodes:
         if len(plans.n) == 1:

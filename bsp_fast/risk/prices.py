@@ -28,6 +28,9 @@ class Prices(NamedTuple):
     producer_risk: Floats | None = None  # under risk limits, for a rule with no cut to choose
     consumer_risk: Floats | None = None
 
+    def take(self, which: Ints) -> "Prices":
+        return Prices._make(None if column is None else column[which] for column in self)
+
     def of_test(self, costs: Costs, n: Numbers) -> Floats:
         return cost_of_test(costs, n, failures=self.failures, duration=self.duration, inspections=self.inspections)
 

@@ -14,9 +14,9 @@ import numpy as np
 from ..model.arrays import Flags, Floats
 from ..model.problem import cost_of_test
 from ..model.rules import Rule, Statistic
+from ..risk.combinations import distinct_rows
 from ..risk.exact import Cuts, ExactPricer
 from ..risk.methods import exact_pricer
-from ..risk.prices import running_prices
 from .boxes import Boxes
 from .curvature import Curvature, lowest_under_chord
 from .domain import Points
@@ -105,7 +105,7 @@ class BoxBounds:
         )
 
     def of(self, boxes: Boxes, enough: float) -> Bounded:
-        """A floor that is `enough` without pricing is left so."""
+        """No floor is raised past `enough`."""
         low, high = boxes
         costs = self.pricer.costs
         tests, least_test = self._tests(boxes)
@@ -121,7 +121,7 @@ class BoxBounds:
             by_n = np.where(high.n > low.n, math.inf, 0.0)
             by_k = np.zeros(boxes.length)
 
-        bend = self.curvature.bend(boxes)
+        bend = self.curvature.bend(boxes, regret=np.clip(enough - least_test - self.floors.perfect, 0, RULED_OUT))
         by_h[affordable] = bend[affordable] / 4
         stakes = self.pricer.belief.untested_risk - self.floors.perfect
         priced = affordable & (bend / 4 < 2 * stakes + tests[0])  # in a wider box the chord tells nothing
@@ -141,7 +141,8 @@ class BoxBounds:
             ends[:, by_rule] = self._own_ends(boxes.take(by_rule), bend[by_rule], enough)
             if self.pricer.jumps and self._sees_jumps:  # a jump in the box loosens the floor, however little it bends
                 by_h[by_rule] = math.inf
-        return Bounded(np.maximum(floor, lowest_under_chord(ends[0], ends[1], bend)), by_n, by_k, by_h)
+        under_chord = np.minimum(lowest_under_chord(ends[0], ends[1], bend), enough)
+        return Bounded(np.maximum(floor, under_chord), by_n, by_k, by_h)
 
     @property
     def _sees_jumps(self) -> bool:
@@ -189,7 +190,8 @@ class BoxBounds:
         cuts = Cuts((lowest / units).ravel(), (np.maximum(highest, lowest) / units).ravel())
         risks = pricer.price_between(plans, cuts, pricer.threads).risk(pricer.costs, points.n)
         self._extra_work += float(self.ledger.work(points).sum())
-        return np.where(lowest > highest * (1 + 1e-9), RULED_OUT, risks.reshape(2, -1))
+        no_cut_will_do = (lowest > highest * (1 + 1e-9)) | (lowest == math.inf)
+        return np.where(no_cut_will_do, RULED_OUT, risks.reshape(2, -1))
 
     def _tests(self, boxes: Boxes) -> tuple[Floats, Floats]:
         """The small corner's test cost at the two ends of h, and a floor between them.
@@ -198,8 +200,9 @@ class BoxBounds:
         """
         low = boxes.low
         corner = Points(low.n, np.ones_like(low.k), low.h) if self.rule.stops_early else low
-        plans = self.domain.batch(boxes.ends(corner))
-        prices = running_prices(self.pricer.nodes_for(plans), plans)
+        ends = boxes.ends(corner)
+        first, same = distinct_rows(np.column_stack(ends))  # neighbouring boxes share their ends
+        prices = self.pricer.running(self.domain.batch(ends.take(first))).take(same)
         shortest = slice(boxes.length)
         longest = slice(boxes.length, None)
         duration = np.maximum(prices.duration[longest] * low.h / boxes.high.h, low.h * self.domain.pattern[1])
@@ -210,4 +213,4 @@ class BoxBounds:
             duration=duration,
             inspections=prices.inspections[longest],
         )
-        return prices.of_test(self.pricer.costs, plans.n).reshape(2, -1), least
+        return prices.of_test(self.pricer.costs, ends.n).reshape(2, -1), least

@@ -1,4 +1,4 @@
-"""Branch and bound over the whole domain. It proves a plan best or nearly so, finds a better one, or runs out of work."""
+"""Branch and bound over the domain. It proves a plan best or nearly so, finds a better one, or runs out of work."""
 
 import math
 

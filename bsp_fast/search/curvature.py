@@ -35,13 +35,21 @@ class Curvature:
         # chance of failing on test, and it vanishes when nearly all fail in the first interval.
         self._by_duration = np.vstack([np.einsum("tn,wn->tw", fail, weights), weights.sum(axis=1)])
         self._by_interval = np.einsum("tn,wn->tw", late, weights)
+        # The square of the first bound, and a bound on the fourth moment of an item's score, weighted by the stakes.
+        fourth = np.maximum(9 * fail - survive * hazard * (8 + 6 * hazard), 0)
+        self._squared = np.append(fail**2 @ self.stakes, self.stakes.sum())
+        self._fourth = np.append(fourth @ self.stakes, 9 * self.stakes.sum())
 
     def _log_hazard(self, times: Floats) -> Floats:
         clock = self._domain.clock
         return np.asarray(clock.shape * np.log(times) + math.log(clock.on_test(1.0)))
 
-    def bend(self, boxes: Boxes) -> Floats:
-        """M (b − a)² / 2, with M the stakes and the range of the test's cost, each times the information on x."""
+    def bend(self, boxes: Boxes, regret: Floats) -> Floats:
+        """M (b − a)² / 2, with M the stakes and the range of the test's cost, each times the information on x.
+
+        It holds for the policies whose wrong decisions cost at most `regret` somewhere in the box. One that is seldom
+        wrong bends less.
+        """
         low, high = boxes
         costs = self._costs
         shape = self._domain.clock.shape
@@ -53,7 +61,12 @@ class Curvature:
         running = (low.n * costs.salvage + k * costs.inspection) * information
         time = costs.time * high.h * self._domain.pattern[k]
         clock = time * (shape**-2 + np.sqrt(information) / shape + information)
-        return np.asarray((high.n * at_stake + running + clock) * (shape * np.log(high.h / low.h)) ** 2 / 2)
+        span = shape * np.log(high.h / low.h)
+        deciding = high.n * at_stake
+        root_regret = np.sqrt(regret) + np.sqrt(deciding) * span / 2  # anywhere in the box
+        fourth_moment = 3.0 * high.n**2 * self._squared[duration] + high.n * self._fourth[duration]
+        deciding = np.minimum(deciding, root_regret * np.sqrt(fourth_moment))
+        return np.asarray((deciding + running + clock) * span**2 / 2)
 
 
 def lowest_under_chord(one_end: Floats, other_end: Floats, bend: Floats) -> Floats:

@@ -57,7 +57,7 @@ class Finder:
         return max(min(self.ledger.best_risk, self.barrier) - self.floor, 1e-100)
 
     def _scores(self, penalty: float | None = None) -> Floats:
-        """The ledger's risks. Once the limits are met, missing them costs little enough to show plans that nearly do."""
+        """The ledger's risks. Once the limits are met, a miss costs little enough to show plans that nearly do."""
         entries = self.ledger.entries
         penalty = penalty or _MISS_PENALTY * self._stakes
         return np.where(entries.allowed, entries.risk + penalty * entries.miss, math.inf)
