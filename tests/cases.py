@@ -10,6 +10,7 @@ import scipy.stats
 import bsp_fast as bsp
 
 _REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+_REAL_CASES = json.loads(Path(__file__).with_name("real_cases.json").read_text())
 
 
 def reference(*groups):
@@ -18,14 +19,23 @@ def reference(*groups):
     ]
 
 
+def real_cases(*groups):
+    return [case for group in groups for case in _REAL_CASES[group]]
+
+
+def prior_of(stated):
+    if "shape" in stated:
+        return bsp.GammaDirichlet(**stated)
+    if "mtbf_low" in stated:
+        range_keys = "mtbf_low", "mtbf_high", "confidence", "cause_weights"
+        return bsp.GammaDirichlet.from_mtbf(*(stated[key] for key in range_keys))
+    lognormal = scipy.stats.lognorm(stated["lognormal_sigma"], scale=stated["lognormal_median"])
+    return bsp.RateDirichlet(lognormal, stated["cause_weights"])
+
+
 def problem_of(stated):
     """From the keys of a problem file."""
-    prior, loss = stated["prior"], stated["loss"]
-    if "shape" in prior:
-        belief = bsp.GammaDirichlet(**prior)
-    else:
-        lognormal = scipy.stats.lognorm(prior["lognormal_sigma"], scale=prior["lognormal_median"])
-        belief = bsp.RateDirichlet(lognormal, prior["cause_weights"])
+    belief, loss = prior_of(stated["prior"]), stated["loss"]
     kind = bsp.WarrantyLoss if "period" in loss else bsp.QuadraticLoss
     return bsp.Problem(belief, kind(**loss), bsp.Costs(**stated["costs"]), weibull_shape=stated.get("weibull_shape"))
 

@@ -10,20 +10,42 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import allocating, helper, inlined, kernel, summing
+from .poisson import LEAST_CHANCE, fill_poisson
 from .posterior import mle_rate
-from .splits import ALL_ACCEPTED, MIXED, SplitLaw, accepted_shares, share_range, split_law, verdict_of
-from .tally import KEPT_COLUMNS, log_factorials, new_sums, note_rate, set_aside, tally, with_room
-from .types import BLIND, POSTERIOR, Floats, Ints, Nodes, Plans, Terms, boolean, int64
-
-_PLAN, _PART, _PARTS = range(3)  # the columns of `jobs`
-_ACCEPT_BELOW, _REJECT_FROM = range(2)  # the columns of `cuts`
+from .splits import ALL_ACCEPTED, MIXED, SplitLaw, every_split, share_range, split_law, verdict_of
+from .tally import (
+    KEPT_COLUMNS,
+    blind_loss,
+    log_factorials,
+    new_sums,
+    note_rate,
+    set_aside,
+    tally,
+    tally_shares,
+    with_room,
+)
+from .types import (
+    ACCEPT_BELOW,
+    BLIND,
+    PART,
+    PARTS,
+    PLAN,
+    POSTERIOR,
+    REJECT_FROM,
+    Floats,
+    Ints,
+    Moments,
+    Nodes,
+    Plans,
+    Ranges,
+    Terms,
+    int64,
+)
 
 _MOST_TERMS = 8  # a longer alternating sum is slower than quadrature
 _SUM_TOLERANCE = 1e-12  # an alternating sum that may be further off than this, relatively, gives way to quadrature
 _LEAST_SUM = 1e-250  # and so does a smaller one, whose terms may have underflowed
 _ULP = 2.3e-16  # the relative spacing of floats, rounded up
-_LEAST_CELL = 1e-90  # a smaller chance counts as 0, so that a product of three stays clear of slow subnormal numbers
-_CELL_DEPTH = 200.0  # e^-200 is just above _LEAST_CELL, so a recurrence can start from it
 _EXTRA_DEPTH = 14.0  # e^14 is a million: that many dropped masses together stay below e^-depth
 _LARGEST_BRANCH = 0.25  # of one part's outcomes, so that the parts come out about equal
 
@@ -34,14 +56,6 @@ class GammaPrior(NamedTuple):
     applies: bool
     shape: float
     rate: float
-
-
-class Moments(NamedTuple):
-    """E[1, f1(ν), f2(ν); an outcome]."""
-
-    mass: float
-    f1: float
-    f2: float
 
 
 class Schedule(NamedTuple):
@@ -78,58 +92,25 @@ class Place(NamedTuple):
     branches: int  # met so far at the portion's level
 
 
-class Splitting(NamedTuple):
-    """What the Bayes rule needs in order to look at the causes. All but the first two are scratch space."""
-
-    law: SplitLaw
-    ranges: Floats  # [d]: `share_range`
-    line: Floats
-    shares: Floats
-    m1: Floats
-    m2: Floats
-
-
-@allocating
-def _new_splitting(terms: Terms, most_failures: int) -> Splitting:
-    """This and `_tally_bayes` are all that use splits.py."""
-    ranges = np.empty((most_failures + 1, 4))
-    for d in range(most_failures + 1):
-        ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3] = share_range(terms, d)
-    return Splitting(
-        law=split_law(terms.weights, 1.0, most_failures),
-        ranges=ranges,
-        line=np.empty((3, most_failures + 1)),
-        shares=np.empty((2, 3)),
-        m1=np.empty(1),
-        m2=np.empty(1),
-    )
-
-
 @inlined
-def _tally_bayes(sums: Floats, job: int, terms: Terms, splitting: Splitting, d: int, moments: Moments) -> None:
+def _tally_bayes(sums: Floats, job: int, terms: Terms, law: SplitLaw, ranges: Floats, d: int, moments: Moments) -> None:
     """Add the outcomes that share these interval totals, each split of the d failures as the Bayes rule decides it."""
     m1 = moments.f1 / moments.mass
     m2 = moments.f2 / moments.mass
-    ranges = splitting.ranges
-    factors = (ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3])
-    verdict = verdict_of(terms.reject - terms.constant, factors, (m1, m1, m2, m2))
-    if verdict != MIXED:
-        tally(sums, job, verdict == ALL_ACCEPTED, moments.mass, _blind_loss(terms, moments))
-        return
-    splitting.m1[0] = m1
-    splitting.m2[0] = m2
-    shares = splitting.shares
-    total = accepted_shares(terms, splitting.law, d, splitting.m1, splitting.m2, int64(1), splitting.line, shares)
-    accepted = shares[0, 0]
-    loss = terms.constant * moments.mass * accepted + shares[0, 1] * moments.f1 + shares[0, 2] * moments.f2
-    tally(sums, job, boolean(True), moments.mass * accepted, loss)
-    tally(sums, job, boolean(False), moments.mass * (total - accepted), 0.0)
+    factors = Ranges(ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3])
+    verdict = verdict_of(terms.reject - terms.constant, factors, Ranges(m1, m1, m2, m2))
+    if verdict == MIXED:
+        tally_shares(sums, job, terms, moments, every_split(terms, law, d, m1, m2))
+    else:
+        tally(sums, job, verdict == ALL_ACCEPTED, moments.mass, blind_loss(terms, moments))
 
 
-@helper
-def _blind_loss(terms: Terms, moments: Moments) -> float:
-    """E[loss; the interval totals], whatever the causes."""
-    return terms.constant * moments.mass + terms.mean1 * moments.f1 + terms.mean2 * moments.f2
+@allocating
+def _share_ranges(terms: Terms, most_failures: int) -> Floats:
+    ranges = np.empty((most_failures + 1, 4))
+    for d in range(most_failures + 1):
+        ranges[d, 0], ranges[d, 1], ranges[d, 2], ranges[d, 3] = share_range(terms, d)
+    return ranges
 
 
 @helper
@@ -189,35 +170,11 @@ def _cell_table(nodes: Nodes, schedule: Schedule, log_factorial: Floats) -> Floa
     for m in range(k + 1):
         for i in range(count):
             fail = -math.expm1(-nodes.rate[i] * widths[m]) if m < k else 1.0
-            mean[i] = max(n * fail * math.exp(-nodes.rate[i] * elapsed), _LEAST_CELL)
-        _fill_poisson(mean, log_factorial, log_mean, cells[m])
+            mean[i] = max(n * fail * math.exp(-nodes.rate[i] * elapsed), LEAST_CHANCE)
+        fill_poisson(mean, log_factorial, log_mean, cells[m])
         if m < k:
             elapsed += widths[m]
     return cells
-
-
-@helper
-def _fill_poisson(mean: Floats, log_factorial: Floats, log_mean: Floats, chances: Floats) -> None:
-    """chances[c, node] = Poisson(c; mean[node]), by recurrence in c. `log_mean` is scratch.
-
-    Under a large mean the first chances are negligible, and the recurrence starts at the first that is not.
-    """
-    for i in range(len(mean)):
-        if mean[i] > _CELL_DEPTH:
-            log_mean[i] = math.log(mean[i])
-            chances[0, i] = 0.0
-        else:
-            log_mean[i] = 0.0  # not needed, so the logarithm is saved
-            chances[0, i] = math.exp(-mean[i])
-    for c in range(1, len(chances)):
-        inverse = 1 / c
-        for i in range(len(mean)):
-            chance = chances[c - 1, i] * mean[i] * inverse
-            if chance == 0 and c < mean[i]:
-                log_chance = c * log_mean[i] - mean[i] - log_factorial[c]
-                if log_chance > -_CELL_DEPTH:
-                    chance = math.exp(log_chance)
-            chances[c, i] = chance if chance > _LEAST_CELL else 0.0
 
 
 @allocating
@@ -344,20 +301,22 @@ def enumeration_sums(
     """As `lattice_sums`, without COUNT."""
     most_items = int64(0)
     for job in range(len(jobs)):
-        most_items = max(most_items, plans.n[jobs[job, _PLAN]])
+        most_items = max(most_items, plans.n[jobs[job, PLAN]])
     log_factorial = log_factorials(most_items)
-    splitting = _new_splitting(terms, most_items if statistic == POSTERIOR else 0)
+    most_split = most_items if statistic == POSTERIOR else 0
+    law = split_law(terms.weights, 1.0, most_split)
+    ranges = _share_ranges(terms, most_split)
     walk = _new_walk(plans.hazard.shape[1], len(nodes.rate))
     floor = math.exp(-depth - _EXTRA_DEPTH)
     sums = new_sums(len(jobs))
     kept = np.empty((0, KEPT_COLUMNS))
     used = int64(0)
     for job in range(len(jobs)):
-        plan = jobs[job, _PLAN]
+        plan = jobs[job, PLAN]
         schedule = Schedule(plans.n[plan], plans.k[plan], plans.hazard[plan])
         n, k, widths = schedule
         cells = _cell_table(nodes, schedule, log_factorial)
-        portion = _portion(schedule, jobs[job, _PART], jobs[job, _PARTS])
+        portion = _portion(schedule, jobs[job, PART], jobs[job, PARTS])
         place = _start_walk(walk, nodes, n, log_factorial)
         while True:
             place = _next_outcome(walk, schedule, cells, portion, floor, place)
@@ -369,18 +328,18 @@ def enumeration_sums(
             if moments.mass < floor:
                 continue
             if statistic == POSTERIOR:
-                _tally_bayes(sums, job, terms, splitting, n - survivors, moments)
+                _tally_bayes(sums, job, terms, law, ranges, n - survivors, moments)
                 continue
 
-            loss = _blind_loss(terms, moments)
+            loss = blind_loss(terms, moments)
             rate = mle_rate(widths, walk.failures, k, exposure) if survivors < n else 1 / exposure
             if statistic == BLIND:
                 accept = loss <= terms.reject * moments.mass
                 tally(sums, job, accept, moments.mass, loss)
                 note_rate(sums, job, accept, rate)
-            elif cuts[plan, _ACCEPT_BELOW] <= rate < cuts[plan, _REJECT_FROM]:
+            elif cuts[plan, ACCEPT_BELOW] <= rate < cuts[plan, REJECT_FROM]:
                 kept = with_room(kept, used, int64(1))
                 used = set_aside(sums, job, kept, used, rate, moments.mass, loss)
             else:
-                tally(sums, job, rate < cuts[plan, _ACCEPT_BELOW], moments.mass, loss)
+                tally(sums, job, rate < cuts[plan, ACCEPT_BELOW], moments.mass, loss)
     return sums, kept[:used]

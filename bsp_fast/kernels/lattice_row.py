@@ -12,7 +12,7 @@ import numpy as np
 from .jit import allocating, helper
 from .sequences import sequence_steps
 from .splits import TINY
-from .types import Floats, Ints, Nodes
+from .types import Floats, Ints, Moments, Nodes
 
 BLOCK = 32  # states handled at once; a(j) changes by less than 1e160 across a block
 _LANES = 4  # nodes, states and powers are taken this many at a time, which fills a vector register; written out below
@@ -140,7 +140,7 @@ def node_window(row: Row, nodes: Nodes, n: int, k: int, d: int, log_choose: floa
 
 
 @helper
-def row_totals(row: Row, nodes: Nodes, start: int, stop: int) -> tuple[float, float, float]:
+def row_totals(row: Row, nodes: Nodes, start: int, stop: int) -> Moments:
     """E[1, f1, f2; d failures]."""
     total = first = second = 0.0
     for i in range(start, stop):
@@ -148,7 +148,7 @@ def row_totals(row: Row, nodes: Nodes, start: int, stop: int) -> tuple[float, fl
         total += mass
         first += mass * nodes.f1[i]
         second += mass * nodes.f2[i]
-    return total, first, second
+    return Moments(total, first, second)
 
 
 @helper

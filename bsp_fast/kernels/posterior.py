@@ -27,7 +27,7 @@ class RateMeans(NamedTuple):
 
 
 @helper
-def mle_rate(widths: Floats, failures: Ints, k: int, exposure: float) -> float:
+def mle_rate(widths: Floats, failures: Ints | Floats, k: int, exposure: float) -> float:
     """The root ν of g(ν) = Σ d_m w_m / (e^(ν w_m) − 1) = exposure, for at least one failure.
 
     log g is convex and falling, so Newton's method rises to the root from the bracket's low end. A step that leaves

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .jit import allocating, helper, kernel
-from .types import ACCEPT, FIRST_BAD, KEPT, LAST_GOOD, LOSS, REJECT, SUMS, Floats, Ints
+from .types import ACCEPT, FIRST_BAD, KEPT, LAST_GOOD, LOSS, REJECT, SUMS, Floats, Ints, Moments, Shares, Terms
 
 # The columns of `kept`, which has a row for each outcome set aside. The loss is times the mass.
 _STATISTIC, _MASS, _LOSS = range(3)
@@ -38,6 +38,21 @@ def tally(sums: Floats, job: int, accept: bool, mass: float, loss: float) -> Non
         sums[job, LOSS] += loss
     else:
         sums[job, REJECT] += mass
+
+
+@helper
+def blind_loss(terms: Terms, moments: Moments) -> float:
+    """E[loss; some outcomes], whatever the causes."""
+    return terms.constant * moments.mass + terms.mean1 * moments.f1 + terms.mean2 * moments.f2
+
+
+@helper
+def tally_shares(sums: Floats, job: int, terms: Terms, moments: Moments, accepted: Shares) -> None:
+    """Add outcomes of which some splits are accepted, and the others rejected."""
+    mass = moments.mass * accepted.mass
+    sums[job, ACCEPT] += mass
+    sums[job, REJECT] += moments.mass - mass
+    sums[job, LOSS] += terms.constant * mass + accepted.g1 * moments.f1 + accepted.g2 * moments.f2
 
 
 @helper

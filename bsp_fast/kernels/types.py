@@ -17,9 +17,15 @@ int64, boolean = cast(type[int], np.int64), cast(type[bool], np.bool_)
 POSTERIOR, BLIND, RATE, COUNT = range(4)
 
 # Columns of the sums over one plan's outcomes: P(accept), P(reject) and E[loss; accept]; then, under BLIND, the least
-# RATE of an outcome better rejected and the greatest of one better accepted; then the number of outcomes set aside.
-ACCEPT, REJECT, LOSS, FIRST_BAD, LAST_GOOD, KEPT = range(6)
-SUMS = 6
+# RATE of an outcome better rejected and the greatest of one better accepted; the number of outcomes set aside; how far
+# off the sums may be for merging outcomes, and for merging claim costs; and the work done.
+ACCEPT, REJECT, LOSS, FIRST_BAD, LAST_GOOD, KEPT, MERGE_ERROR, CLAIM_ERROR, WORK = range(9)
+SUMS = 9
+
+# Columns of `jobs`: a job is one of so many parts of a plan.
+PLAN, PART, PARTS = range(3)
+# Columns of `cuts`, which has a row a plan. The outcomes between the two are set aside.
+ACCEPT_BELOW, REJECT_FROM = range(2)
 
 
 class Sums:
@@ -37,6 +43,13 @@ class Sums:
         whole[0, LAST_GOOD] = table[:, LAST_GOOD].max()
         return cls(whole)
 
+    @classmethod
+    def of_chances(cls, accept: Floats) -> "Sums":
+        table = np.zeros((len(accept), SUMS))
+        table[:, ACCEPT] = accept
+        table[:, REJECT] = 1 - accept
+        return cls(table)
+
     @property
     def accept(self) -> Floats:
         return self.table[:, ACCEPT]
@@ -46,12 +59,36 @@ class Sums:
         return self.table[:, REJECT]
 
     @property
+    def loss(self) -> Floats:
+        return self.table[:, LOSS]
+
+    @property
     def first_bad(self) -> Floats:
         return self.table[:, FIRST_BAD]
 
     @property
     def last_good(self) -> Floats:
         return self.table[:, LAST_GOOD]
+
+    @property
+    def merge_error(self) -> Floats:
+        return self.table[:, MERGE_ERROR]
+
+    @property
+    def claim_error(self) -> Floats:
+        return self.table[:, CLAIM_ERROR]
+
+    @property
+    def error(self) -> Floats:
+        return self.merge_error + self.claim_error
+
+    @property
+    def work(self) -> Floats:
+        return self.table[:, WORK]
+
+    def add_effort_of(self, other: "Sums") -> None:
+        """The errors and the work of a pass on which these sums rest."""
+        self.table[:, MERGE_ERROR:] += other.table[:, MERGE_ERROR:]
 
     @property
     def set_aside(self) -> Ints:
@@ -91,6 +128,43 @@ class Terms(NamedTuple):
     mean2: float
     reject: float
     monotone: bool
+
+
+class Moments(NamedTuple):
+    """E[1, f1(ν), f2(ν); some outcomes]."""
+
+    mass: float
+    f1: float
+    f2: float
+
+
+class Shares(NamedTuple):
+    """E[1, g1, g2; some splits] for the failures' splits among the causes; g1 and g2 multiply f1 and f2 in the loss."""
+
+    mass: float
+    g1: float
+    g2: float
+
+
+class Ranges(NamedTuple):
+    """Bounds on f1 and f2, or on g1 and g2."""
+
+    low1: float
+    high1: float
+    low2: float
+    high2: float
+
+
+class Causes(NamedTuple):
+    """How failures fall to the causes: by Pólya's urn, which is Dirichlet shares at `reinforcement` 1 and known at 0.
+
+    `rows` and `knots` are a table from claims.py. If they are empty, the splits are listed.
+    """
+
+    weights: Floats
+    reinforcement: float
+    rows: Floats
+    knots: Floats
 
 
 class Plans(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from .arrays import Flags, Floats, Ints, Numbers
 from .distributions import RateDistribution
 from .errors import InputError
 
@@ -59,7 +59,11 @@ class Reach(NamedTuple):
 
 def trapezoid_step(curvature: float) -> float:
     """The trapezoid step that integrates exp(curvature × (x − e^x)) to about 1e-14."""
-    return 2 * math.pi / (_FREQUENCY_PER_ROOT * math.sqrt(curvature) + _LEAST_FREQUENCY)
+    return 2 * math.pi / float(trapezoid_frequency(curvature))
+
+
+def trapezoid_frequency(curvature: Numbers) -> Numbers:
+    return _FREQUENCY_PER_ROOT * curvature**0.5 + _LEAST_FREQUENCY
 
 
 class _Panels(NamedTuple):

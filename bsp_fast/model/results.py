@@ -22,7 +22,7 @@ class Evaluation(HasRule, Result):
     plan, rule
         The rule has its threshold filled in. With no test it plays no part: the cheaper action is taken.
     method : str
-        "lattice" and "enumerate" are exact; "asymptotic" and "monte-carlo" are not.
+        "lattice", "merge" and "enumerate" are exact to within `error_bound`; "asymptotic" and "monte-carlo" are not.
     risk : float
         The expected cost of everything: `test_cost` + `decision_cost`.
     p_accept, expected_failures, expected_duration, expected_inspections : float
@@ -32,6 +32,9 @@ class Evaluation(HasRule, Result):
         `acceptance_loss` + `rejection_cost`, each weighted by its chance.
     standard_error : float or None
         Of `risk`, where it was sampled.
+    error_bound : float or None
+        The true risk is within this of `risk`, rounding aside. It is 0 if no outcomes were merged, and None for an
+        approximate method.
     threshold_interval : (float, float) or None
         Where the reliability threshold was chosen: those from the first up to the second do equally well.
     warnings : tuple of str
@@ -59,9 +62,17 @@ class Evaluation(HasRule, Result):
     warnings: tuple[str, ...]
     producer_risk: float | None = field(default=None, kw_only=True)
     consumer_risk: float | None = field(default=None, kw_only=True)
+    error_bound: float | None = field(default=None, kw_only=True)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Release 0.1.0 merged no outcomes, and stored no bound."""
+        bound = 0.0 if state["method"] in ("lattice", "enumerate") else None
+        super().__setstate__({"error_bound": bound} | state)
 
     def _lines(self) -> list[tuple[str, str]]:
         error = "" if self.standard_error is None else f" ± {figure(self.standard_error, 2)} (standard error)"
+        if self.error_bound:
+            error = f" ± {figure(self.error_bound, 2)} (at most)"
         return [
             ("plan", str(self.plan)),
             ("rule", str(self.rule)),

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from . import checks
 from .checks import MAX_INSPECTIONS
-from .errors import InputError
+from .errors import Fault, InputError
+from .plan import Plan
 from .values import Value, figure
 
 MAX_PRICED_ITEMS = 100_000  # rounding in the logarithms of binomial coefficients nears 1e-9 beyond this
@@ -46,6 +47,8 @@ class SearchSpace(Value):
         Inspection times are multiples of this. By default they are continuous.
     spacing : {"equal", "free"}
     risk_limits : RiskLimits
+    times : sequence of float
+        The lab's readouts. A plan inspects at the first k of them, and the search chooses n and k.
     """
 
     min_n: int = 0
@@ -55,6 +58,7 @@ class SearchSpace(Value):
     h_step: float | None = None
     spacing: str = "equal"
     risk_limits: RiskLimits | None = None
+    times: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         self._set(min_n=0 if self.min_n is None else checks.whole("min_n", self.min_n, 0, MAX_PRICED_ITEMS))
@@ -71,3 +75,15 @@ class SearchSpace(Value):
             raise InputError(f"h_step ({figure(self.h_step)}) is above max_duration ({figure(self.max_duration)})")
         checks.choice("spacing", self.spacing, ("equal", "free"))
         checks.instance("risk_limits", self.risk_limits, RiskLimits | None, "a RiskLimits")
+        if self.times is not None:
+            self._check_times(Plan(1, self.times).times)
+
+    def _check_times(self, times: tuple[float, ...]) -> None:
+        self._set(times=times)
+        if self.h_step or self.spacing == "free":
+            other = "h_step" if self.h_step else 'spacing = "free"'
+            raise InputError(Fault("times"), f" fixes the inspections, so it cannot go with {other}; drop one of them")
+        if self.max_duration and times[0] > self.max_duration:
+            raise InputError(
+                Fault("times"), f" starts at {figure(times[0])}, after max_duration ({figure(self.max_duration)})"
+            )

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 
 Json = dict[str, Any]  # as `json.loads` gives it: the caller knows what each key holds
-Owner = TypeVar("Owner", bound="Value")
+Owner = TypeVar("Owner")
 Derived = TypeVar("Derived")
 
 
@@ -81,7 +81,7 @@ class Value:
 
 
 def derived(owner: Owner, derive: Callable[[Owner], Derived]) -> Derived:
-    """`derive(owner)`, computed once and kept with the frozen owner."""
+    """`derive(owner)`, computed once and kept with the owner, which never changes."""
     kept = vars(owner).setdefault("_derived", {})
     if derive not in kept:
         kept[derive] = derive(owner)

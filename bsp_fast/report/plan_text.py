@@ -10,6 +10,7 @@ from ..risk.limits import risks_of
 from .blocks import Grid, Section
 
 _METHODS = {
+    "merge": "exact to within the stated bound",
     "lattice": "exact (lattice)",
     "enumerate": "exact (enumeration)",
     "asymptotic": "approximate (normal approximation)",

@@ -5,28 +5,46 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.plan import Plan
 from ..model.rules import Rule
+from ..model.values import figure
+from .accuracy import DEFAULT, Accuracy
 from .belief import Belief
 from .listing import listed
 from .methods import chosen_method, exact_pricer
-from .schedules import batch_of, is_even, single_size
+from .prices import Chances
+from .schedules import batch_of, is_even
 from .threads import Threads
+
+_UNNOTICED = 1e-5  # in a chance
 
 
 def acceptance_chances(
-    belief: Belief, plan: Plan, rule: Rule, rates: Floats, shares: Floats, workers: int | None
-) -> Floats:
-    """At each true total rate, for a rule whose threshold is filled in."""
+    belief: Belief,
+    plan: Plan,
+    rule: Rule,
+    rates: Floats,
+    shares: Floats,
+    workers: int | None,
+    accuracy: Accuracy = DEFAULT,
+) -> Chances:
+    """An entry for each true total rate, for a rule whose threshold is filled in."""
     if plan.n == 0 or not len(rates):
-        return np.full(len(rates), 1.0 if belief.accepts_untested else 0.0)
+        return Chances.exact(np.full(len(rates), 1.0 if belief.accepts_untested else 0.0))
     plans = batch_of(plan, belief.clock)
     even = is_even(plans.hazard[0])
     chosen_method(belief, rule, "auto", even, plan)
     if not rule.has_threshold and not belief.separates:
-        return _by_listing(belief, plan, rule, rates, shares).clip(0, 1)
+        return Chances.exact(_by_listing(belief, plan, rule, rates, shares).clip(0, 1))
     with Threads(workers) as threads:
-        pricer = exact_pricer(belief, rule, even, threads)
-        pricer.check_size(single_size(plans))
-        return np.clip(pricer.acceptance(plans, rates, shares, threads)[0], 0, 1)
+        pricer = exact_pricer(belief, rule, even, threads).with_accuracy(accuracy)
+        pricer.check_size(plans)
+        found = pricer.acceptance(plans, rates, shares, threads)
+    return Chances(found.accept[0].clip(0, 1), found.error[0])
+
+
+def merging_warning(error: float) -> tuple[str, ...]:
+    if error <= _UNNOTICED:
+        return ()
+    return (f"outcomes of this large plan were merged, so a chance of acceptance may be off by {figure(error, 2)}",)
 
 
 def _by_listing(belief: Belief, plan: Plan, rule: Rule, rates: Floats, shares: Floats) -> Floats:

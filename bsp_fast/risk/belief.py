@@ -17,7 +17,7 @@ from ..model.rules import Rule, Statistic
 from ..model.values import derived
 from .combinations import distinct_rows, log_share_means
 from .evidence import Evidence, log_fail
-from .gamma import gamma_rule
+from .gamma import gamma_rule, gamma_strides
 
 DEPTH = 36.0  # mass below e^-DEPTH may be left out of a sum: it is less than float64 can add to 1
 FEW_DRAWS = 100  # a posterior that rests on fewer effective draws gets a warning
@@ -54,6 +54,10 @@ class Belief:
     ) -> Nodes:
         """A quadrature rule for the total rate, with the arguments of `Reach`."""
         raise NotImplementedError
+
+    def strides(self, resolved: int, failures: Ints) -> Ints:
+        """Of the nodes for `resolved` failures, every so many are enough for each of these."""
+        return np.ones_like(failures)
 
     def posteriors(self, evidence: Evidence) -> Posteriors:
         raise NotImplementedError
@@ -138,6 +142,11 @@ class SeparableBelief(Belief):
         else:
             rates, log_weights = self.law.rule(reach)
         return Nodes(rates, log_weights, *self.problem.loss.features(rates, self.clock))
+
+    def strides(self, resolved: int, failures: Ints) -> Ints:
+        if isinstance(self.law, GammaLaw):
+            return gamma_strides(self.law.shape, resolved, failures)
+        return super().strides(resolved, failures)
 
     def draw(self, rng: np.random.Generator, size: int) -> Draws:
         if isinstance(self.law, GammaLaw):

@@ -7,6 +7,7 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.clock import Clock
 from ..model.space import RiskLimits
+from .prices import Chances
 
 _MARGIN = 1 + 1e-11  # keeps rounding from passing a plan that fails
 
@@ -42,3 +43,9 @@ class Demands(NamedTuple):
         """The log of the larger ratio of a risk to its limit, or 0 if both limits are met."""
         ratio = np.maximum(producer_risk / self.producer_risk, consumer_risk / self.consumer_risk)
         return np.log(np.maximum(ratio * _MARGIN, 1))
+
+    def miss_of(self, chances: Chances) -> Floats:
+        """From those of the good and the bad lot. A risk that may be over its limit misses it."""
+        good, bad = chances.accept.T
+        good_error, bad_error = chances.error.T
+        return self.miss(1 - good + good_error, bad + bad_error)

@@ -6,16 +6,17 @@ import numpy as np
 
 from ..kernels.enumeration import GammaPrior, enumeration_sums
 from ..kernels.splits import acceptance_chances
-from ..kernels.types import Nodes, Plans
-from ..model.arrays import Floats, Ints, Numbers
+from ..kernels.tally import KEPT_COLUMNS
+from ..kernels.types import Causes, Nodes, Plans, SetAside, Sums
+from ..model.arrays import Numbers
 from ..model.errors import Instead, TooLargeError, Wording
 from ..model.priors import GammaLaw
-from ..model.rules import Statistic
 from .belief import rate_means
 from .combinations import count_in_words, count_within, log_ways, vectors_within
-from .evidence import evidence_of, log_fail
+from .evidence import evidence_of
 from .exact import ExactPricer
-from .schedules import Size
+from .schedules import Size, single_size, singly
+from .summing import CODES, Aim, Ask, Summed, in_jobs
 from .threads import Threads
 
 _MOST_TABLE = 3e7  # entries of the kernel's table of cell probabilities, which each thread holds
@@ -41,16 +42,12 @@ class EnumerationPricer(ExactPricer):
         return 10000 + 3 * table + count_within(n, k) * each + np.where(table > _MOST_TABLE, math.inf, 0)
 
     def _refusal(self, size: Size) -> Wording:
-        clock = self.belief.clock
-        even = f"inspections at t × m^(1/{clock.shape:g}) for m = 1 to k"
-        if clock.is_linear:
-            even = "exactly equal intervals (give h and k)"
         outcomes = count_in_words(int(size.n), int(size.k) * self.belief.cause_count)
         return (
             f"it has {outcomes} outcomes. With these inspections it can price n up to "
-            f"{self.largest_n(size, self.most_work):,}. Use {even} with ",
-            Instead("method", "lattice"),
-            ", which is exact, or estimate with ",
+            f"{self.largest_n(size, self.most_work):,}. Use ",
+            Instead("method", "auto"),
+            ", which reaches much further, or estimate with ",
             Instead("method", "monte-carlo"),
         )
 
@@ -63,46 +60,43 @@ class EnumerationPricer(ExactPricer):
         affordable = work / (20 * float(_table_size(size)))
         return 2 * math.ceil(min(wanted, affordable) / 2)
 
-    def _kernel(self, nodes: Nodes, plans: Plans, jobs: Ints, statistic: int, cuts: Floats) -> tuple[Floats, Floats]:
-        problem = self.belief.problem
-        law = problem.prior.law()
+    def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
+        plans = ask.plans
+        if ask.judge is not None:
+            chances = [self._bayes_chance(plan, ask.truth, causes) for plan in singly(plans)]
+            return Summed(Sums.of_chances(np.array(chances)), SetAside(np.empty((0, KEPT_COLUMNS))))
+        belief = self.belief
+        law = belief.problem.prior.law()
         gamma = GammaPrior(applies=False, shape=math.nan, rate=math.nan)
-        if isinstance(law, GammaLaw) and problem.loss.is_polynomial and len(nodes.rate) > 1:
+        if isinstance(law, GammaLaw) and belief.problem.loss.is_polynomial and ask.aim in (Aim.PRICE, Aim.RANK):
             gamma = GammaPrior(applies=True, shape=float(law.shape), rate=float(law.rate))
-        return enumeration_sums(nodes, self.belief.terms, plans, jobs, statistic, cuts, self.belief.depth, gamma)
+        code = CODES[ask.statistic]
+        parts = self._parts(single_size(plans)) if len(plans.n) == 1 and len(ask.truth.rate) > 1 else 1
+        return in_jobs(
+            lambda jobs: enumeration_sums(ask.truth, belief.terms, plans, jobs, code, ask.cuts, belief.depth, gamma),
+            len(plans.n),
+            parts,
+            threads,
+        )
 
-    def _bayes_acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
-        n, k = plans.n.item(), plans.k.item()
-        if count_within(n, k) * k > _MOST_LISTED:
+    def _bayes_chance(self, plans: Plans, truth: Nodes, causes: Causes) -> float:
+        """From a list of all interval totals."""
+        n = plans.n.item()
+        k = plans.k.item()
+        if count_within(n, k) * (k + len(truth.rate)) > _MOST_LISTED:
             raise TooLargeError(
-                f"the Bayes rule's OC curve would list {count_in_words(n, k)} interval totals; "
-                "use equal intervals, fewer items or inspections, or ",
-                Instead("rule", "ReliabilityRule"),
+                f"the Bayes rule's chance of acceptance would list {count_in_words(n, k)} interval totals; use ",
+                Instead("method", "auto"),
             )
         totals = vectors_within(n, k)
         evidence = evidence_of(n, plans.hazard[0, :k], totals, totals[:, :0])
         means = rate_means(self.belief, evidence)
-        chances = acceptance_chances(self.belief.terms, shares, totals.sum(axis=1), means.f1, means.f2)
-        ways = log_ways(totals, n)
-        accepted = []
-        for rate, base in zip(rates, log_fail(evidence.widths, rates).T, strict=True):
-            law = np.exp(ways + totals @ base - rate * evidence.exposure)
-            accepted.append(law @ chances / law.sum())
-        return np.array(accepted)
-
-    def _rate_neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
-        """Outcomes are set aside in ever wider windows about the cut, until it has one on each side."""
-        nodes = self.nodes_for(plans)
-        reach = min(100 / float(count_within(plans.n.item(), plans.k.item())), 1.0)
-        while True:
-            whole = reach > 30 or not 0 < cut < math.inf
-            low, high = (0.0, math.inf) if whole else (cut / (1 + reach), cut * (1 + reach))
-            _, kept = self._sums(nodes, plans, Statistic.RATE, np.array([[low, high]]), self.threads)
-            below = kept.statistic[kept.statistic < cut]
-            above = kept.statistic[kept.statistic >= cut]
-            if (len(below) and len(above)) or whole or len(kept.statistic) > 1e6:
-                return float(below.max(initial=low)), float(above.min(initial=high))
-            reach *= 30
+        terms = self.belief.terms
+        accepted = acceptance_chances(
+            terms, causes.weights, causes.reinforcement, totals.sum(axis=1), means.f1, means.f2
+        )
+        law = np.exp(log_ways(totals, n)[:, None] + evidence.log_likelihoods(truth.rate) + truth.log_weight).sum(axis=1)
+        return float(law @ accepted / law.sum())
 
 
 def _table_size(size: Size) -> Numbers:

@@ -11,6 +11,7 @@ from ..model.problem import Problem, clock_of
 from ..model.results import Evaluation
 from ..model.rules import Rule, checked_rule
 from ..model.space import RiskLimits
+from .accuracy import accuracy_of
 from .belief import belief_of
 from .evaluation import evaluation
 from .limits import risks_of
@@ -30,6 +31,7 @@ def evaluate(
     rng: Seed = None,
     draws: int | None = None,
     risk_limits: RiskLimits | None = None,
+    tolerance: float | None = None,
 ) -> Evaluation:
     """The expected cost of running `plan` and acting on `rule`.
 
@@ -40,14 +42,16 @@ def evaluate(
         A result brings its rule, unless `rule` is given.
     rule : BayesRule, ReliabilityRule, CountRule or SequentialRule, optional
         The Bayes rule by default. A threshold of None is replaced by the best one.
-    method : {"auto", "lattice", "enumerate", "asymptotic", "monte-carlo"}
-        "auto" is exact, or refuses; only a SampledPrior, which has no exact method, gets Monte Carlo.
+    method : {"auto", "lattice", "merge", "enumerate", "asymptotic", "monte-carlo"}
+        "auto" is exact to within `error_bound`, or refuses. Only a SampledPrior gets Monte Carlo.
     workers : int, optional
         Threads; all usable cores by default. The result does not depend on it.
     rng, draws : optional
         For Monte Carlo: a seed or NumPy generator, and the number of draws from the prior (20,000).
     risk_limits : RiskLimits, optional
         A threshold of None is then the best one that meets them, and the result has the two risks.
+    tolerance : float, optional
+        The largest `error_bound` / `risk`. By default 1e-9; where that would take minutes, up to 1e-5 with a warning.
     """
     plan, rule = checked_inputs(problem, plan, rule)
     belief = belief_of(problem)
@@ -55,6 +59,7 @@ def evaluate(
     method = chosen_method(belief, rule, method, is_even(plans.hazard[0]), plan)
     with Threads(workers) as threads:
         pricer = pricer_for(belief, rule, method, threads, rng, draws)
+        pricer.accuracy = accuracy_of(tolerance)
         result = evaluation(pricer, plan, plans) if risk_limits is None else _within(pricer, plan, risk_limits)
     issue(result.warnings)
     return result
@@ -90,8 +95,9 @@ def _within(pricer: Pricer, plan: Plan, limits: RiskLimits) -> Evaluation:
     choosing = pricer.cut is None and plan.n > 0
     if choosing:
         even = is_even(hazard_widths(plan, belief.clock))
-        exact = pricer.method if pricer.exact else chosen_method(belief, rule, "auto", even)
-        result = evaluation(pricer_for(belief, rule, exact, pricer.threads, limits=limits), plan)
+        exact = pricer.method if pricer.exact else chosen_method(belief, rule, "auto", even, plan)
+        chooser = pricer_for(belief, rule, exact, pricer.threads, limits=limits).with_accuracy(pricer.accuracy)
+        result = evaluation(chooser, plan)
         if not pricer.exact:
             result = evaluation(pricer.with_rule(result.rule), plan)
     else:

@@ -1,18 +1,21 @@
 """One plan's prices, as the `Evaluation` that users see."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from ..kernels.types import Plans
-from ..model.errors import InputError
+from ..model.errors import Fault, InputError, Instead, TooLargeError
 from ..model.plan import Plan
 from ..model.results import Evaluation
 from ..model.rules import Interval, Rule
+from ..model.values import figure
+from .accuracy import Accuracy
 from .belief import few_draws_warning
 from .pricer import Pricer
 from .prices import Prices
-from .schedules import batch_of, single_size
+from .schedules import batch_of
 
 _SAME_COST = 1 + 1e-10
 
@@ -22,13 +25,38 @@ def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None) -> Evalua
     if plan.n == 0:
         return _untested(pricer)
     plans = plans or batch_of(plan, pricer.belief.clock)
-    pricer.check_size(single_size(plans))
+    pricer.check_size(plans)
     interval = None
     if pricer.cut is None:
         rule, interval = _best_rule(pricer, plans)
         pricer = pricer.with_rule(rule)
-    prices = pricer.price(plans)
-    return _itemised(pricer, plan, pricer.rule, prices, interval, pricer.warnings)
+    elif pricer.limits:
+        pricer = pricer.with_rule(pricer.rule)
+    found = _itemised(pricer, plan, pricer.rule, pricer.price(plans), interval, pricer.warnings)
+    if found.error_bound and found.error_bound > pricer.accuracy.wanted * found.risk:
+        return _less_accurate(found, found.error_bound, pricer.accuracy)
+    return found
+
+
+def _less_accurate(found: Evaluation, bound: float, accuracy: Accuracy) -> Evaluation:
+    """With a warning, unless it is refused."""
+    error = bound / found.risk
+    if error > accuracy.loosest:
+        raise TooLargeError(
+            f"a plan with n = {found.plan.n:,} and k = {found.plan.k} cannot be priced within a ",
+            Fault("tolerance"),
+            f" of {figure(accuracy.loosest, 3)} in a few minutes. Use ",
+            Instead("tolerance", 10.0 ** min(math.ceil(math.log10(error)), -1)),
+            ", which is quick; or equal intervals, fewer items or inspections, ",
+            Instead("rule", "CountRule"),
+            ", or ",
+            Instead("method", "monte-carlo"),
+        )
+    warning = (
+        f"the risk is good to {figure(bound, 2)}, which is {figure(error, 2)} of it: "
+        f"{figure(accuracy.wanted, 3)} would take much longer. Ask for a tolerance to get nearer"
+    )
+    return dataclasses.replace(found, warnings=(*found.warnings, warning))
 
 
 def _best_rule(pricer: Pricer, plans: Plans) -> tuple[Rule, Interval | None]:
@@ -94,6 +122,13 @@ def _itemised(
         acceptance_loss=acceptance_loss,
         rejection_cost=rejection_cost,
         standard_error=None if prices.standard_error is None else prices.standard_error.item(),
+        error_bound=_error_bound(pricer, prices),
         threshold_interval=interval,
         warnings=warnings,
     )
+
+
+def _error_bound(pricer: Pricer, prices: Prices) -> float | None:
+    if not pricer.exact:
+        return None
+    return 0.0 if prices.error is None else prices.error.item()

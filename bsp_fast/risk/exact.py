@@ -1,33 +1,39 @@
-"""What the methods that sum over outcomes share: running a kernel, and finding the best cut without a grid."""
+"""Pricing by sums over the outcomes, and finding the best cut without a grid."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..kernels import types
 from ..kernels.tally import best_cuts
-from ..kernels.types import Nodes, Plans, SetAside, Sums
-from ..model.arrays import Floats, Ints
-from ..model.errors import TooLargeError
+from ..kernels.types import Causes, Nodes, Plans, Sums
+from ..model.arrays import Floats
+from ..model.problem import cost_of_test
 from ..model.rules import TIE, Statistic
+from .accuracy import Attempt, Trend, refined
+from .belief import wide_nodes
+from .claims import TABLE_WORK, ClaimPlanner, Table, Urn, has_claims
+from .combinations import count_within
 from .demands import Demands
 from .pricer import Pricer
-from .prices import Prices, prices_of
+from .prices import Chances, Prices, prices_of
 from .quantiles import first_beyond, likely_window
-from .schedules import Size, single_size, singly, size_of, take
+from .rows import most_failures
+from .schedules import size_of, take
+from .splitting import split_work
+from .summing import Aim, Ask, Summed, known_rate
 from .threads import SERIAL, Threads
 
-CODES = {
-    Statistic.POSTERIOR_LOSS: types.POSTERIOR,
-    Statistic.BLIND_LOSS: types.BLIND,
-    Statistic.RATE: types.RATE,
-    Statistic.COUNT: types.COUNT,
-}
-_MOST_SET_ASIDE = 30_000_000  # outcomes held for sorting: about 1 GB
-_WHOLE_PLAN = np.array([[0, 0, 1]])
 _WINDOW_MARGIN = 1e-9  # two kernels' values of one outcome's statistic differ by less than this
 _WINDOW_WIDTHS = (0.3, 1.5, math.inf)  # in standard errors, tried in turn: the first nearly always holds a quantile
+_SCREENING_PRECISION = 1e-7  # of a claim table in a search; its true error is some ten times less
+_PILOT_PRECISION = 1e-6  # a table this coarse is quick, and shows how fine the last one must be
+_TABLE_TREND = Trend(order=1.0, growth=0.5)
+_TABLE_SHARE = 0.7  # of the tolerance; the rest is for merging outcomes
+_MOST_SET_ASIDE_NEARBY = 1_000_000
+_NEARBY_OUTCOMES = 100  # that the first window about a cut is meant to hold
+_WIDENING = 30
 
 
 class Cuts(NamedTuple):
@@ -40,65 +46,74 @@ class Cuts(NamedTuple):
         return np.array([self.low, self.high]).T.copy()
 
 
-def known_rate(rate: float) -> Nodes:
-    """The quadrature rule of a lot whose total rate is known."""
-    return Nodes(np.array([rate]), np.zeros(1), np.zeros(1), np.zeros(1))
-
-
 class ExactPricer(Pricer):
-    """Prices by summing over outcomes. Subclasses supply the kernel."""
+    """Subclasses supply the kernel."""
 
     divisible = True
+    listing_factor: ClassVar[float | None] = (
+        None  # what a listed split costs it beside the lattice; None if it has no table
+    )
 
-    def _kernel(self, nodes: Nodes, plans: Plans, jobs: Ints, statistic: int, cuts: Floats) -> tuple[Floats, Floats]:
-        """A job is (plan, part, parts). Returns the tables of `Sums`, a row a job, and of `SetAside`."""
+    def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         raise NotImplementedError
 
-    def _parts(self, size: Size) -> int:
-        """How many jobs a single plan is divided into."""
-        raise NotImplementedError
+    def _roughly_summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
+        """Well enough to show a claim table's error."""
+        return self._summed(ask, causes, threads)
 
-    def _bayes_acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
-        """`acceptance` under the Bayes rule, for a batch of one plan."""
-        raise NotImplementedError
+    @property
+    def table_precision(self) -> float:
+        if self.screening and self.accuracy.wanted:
+            return max(self.accuracy.wanted, _SCREENING_PRECISION)
+        return self.accuracy.wanted * _TABLE_SHARE
 
-    def _rate_neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
-        raise NotImplementedError
+    def _sums(self, ask: Ask, threads: Threads) -> Summed:
+        urn = Urn(self.belief.terms.weights, 1.0)
+        planner = self._claim_planner(ask, [ask.truth], urn)
+        if planner is None:
+            return self._summed(ask, urn.listed(), threads)
+        if self.screening or len(ask.plans.n) > 1:
+            return self._summed(ask, planner.table(self.table_precision).causes, threads)
+        table = planner.exact_table(self.table_precision) or self._close_table(ask, planner, threads)
+        return self._summed(ask, table.causes, threads)
 
-    def neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
-        return self._rate_neighbours(plans, cut) if self.rule.statistic is Statistic.RATE else (cut, cut)
+    def _claim_planner(self, ask: Ask, truths: Sequence[Nodes], urn: Urn) -> ClaimPlanner | None:
+        """None if the splits are to be listed."""
+        belief = self.belief
+        if ask.statistic is not Statistic.POSTERIOR_LOSS or self.listing_factor is None or not has_claims(belief):
+            return None
+        plans = ask.plans
+        most = max(most_failures(truth, plans, belief.depth) for truth in truths)
+        each = self.listing_factor * len(truths) * float(split_work(belief, most))
+        if each * len(plans.n) * count_within(most, belief.cause_count) < TABLE_WORK:
+            return None
+        return ClaimPlanner(belief, ask.judge or ask.truth, plans, most, urn, each, for_chances=ask.aim is Aim.CHANCE)
 
-    def _sums(
-        self, nodes: Nodes, plans: Plans, statistic: Statistic, cuts: Floats, threads: Threads
-    ) -> tuple[Sums, SetAside]:
-        count = len(plans.n)
-        code = CODES[statistic]
-        parts = self._parts(single_size(plans)) if count == 1 and len(nodes.rate) > 1 else 1
-        if parts == 1:
-            jobs = _WHOLE_PLAN if count == 1 else _WHOLE_PLAN + np.outer(np.arange(count), [1, 0, 0])
-            sums, kept = self._kernel(nodes, plans, jobs, code, cuts)
-            return Sums(sums), SetAside(kept)
+    def _close_table(self, ask: Ask, planner: ClaimPlanner, threads: Threads) -> Table:
+        def attempt(precision: float, _: float) -> Attempt[Table]:
+            table = planner.table(precision)
+            sums = self._roughly_summed(ask, table.causes, threads).sums
+            return Attempt(table, sums.claim_error.item() / self._least_risk(ask.plans, sums), table.work)
 
-        def run(part: int) -> tuple[Sums, Floats]:
-            sums, kept = self._kernel(nodes, plans, np.array([[0, part, parts]]), code, cuts)
-            if len(kept) * parts > _MOST_SET_ASIDE:
-                raise TooLargeError("this plan has too many outcomes to rank for the best threshold; give one")
-            return Sums(sums), kept.copy()
+        first = max(self.table_precision, _PILOT_PRECISION)
+        return refined(attempt, self.accuracy.scaled(_TABLE_SHARE), first, _TABLE_TREND).result
 
-        found = threads.map(run, range(parts))
-        return Sums.of_parts([sums for sums, _ in found]), SetAside(np.concatenate([kept for _, kept in found]))
+    def _least_risk(self, plans: Plans, sums: Sums) -> float:
+        """A floor on a single plan's risk, for errors to be measured against."""
+        test = float(cost_of_test(self.costs, plans.n.item(), inspections=1))
+        return max(test + sums.loss.item() + self.costs.reject * sums.reject.item(), 1e-300)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         if self.cut is None:
             return self._price_open(plans, threads)
         nodes = self.nodes_for(plans)
         cuts = np.array([[self.cut, self.cut]] * len(plans.n))
-        sums, _ = self._sums(nodes, plans, self.rule.statistic, cuts, threads)
+        sums = self._sums(Ask(nodes, plans, self.rule.statistic, cuts), threads).sums
         prices = prices_of(nodes, plans, sums)
         if self.demands is None:
             return prices
-        accepted = self.acceptance(plans, self.demands.rates, self.belief.mean_shares, threads)
-        return self._with_risks(prices, accepted, self.demands)
+        chances = self.acceptance(plans, self.demands.rates, self.belief.mean_shares, threads)
+        return self._with_risks(prices, chances, self.demands)
 
     def _price_open(self, plans: Plans, threads: Threads) -> Prices:
         """At the best cut that meets the risk limits; where none does, at the one that comes closest."""
@@ -122,49 +137,89 @@ class ExactPricer(Pricer):
         """
         nodes = self.nodes_for(plans)
         window = allowed
+        guide = None
         if self.rule.statistic is Statistic.RATE:
-            guide, _ = self._sums(nodes, plans, Statistic.BLIND_LOSS, allowed.table(), threads)
+            guide = self._sums(Ask(nodes, plans, Statistic.BLIND_LOSS, allowed.table(), Aim.RANK), threads).sums
             low = np.minimum(guide.first_bad, guide.last_good) * (1 - _WINDOW_MARGIN)
             high = np.maximum(guide.first_bad, guide.last_good) * (1 + _WINDOW_MARGIN)
             window = Cuts(low.clip(*allowed), high.clip(*allowed))
-        sums, kept = self._sums(nodes, plans, self.rule.statistic, window.table(), threads)
+        sums, kept = self._sums(Ask(nodes, plans, self.rule.statistic, window.table(), Aim.RANK), threads)
+        if guide is not None:
+            sums.add_effort_of(guide)
         order = np.lexsort((kept.statistic, np.repeat(np.arange(len(plans.n)), sums.set_aside)))
         last_accepted = best_cuts(sums.table, kept.table, order, self.costs.reject, 4 * TIE)
         return prices_of(nodes, plans, sums)._replace(cut=np.maximum(last_accepted * (1 + 2 * TIE), window.low))
 
-    def allowed_cuts(self, plans: Plans, threads: Threads) -> Cuts:
-        """For each plan, the lowest cut that keeps the producer's risk, and the highest that keeps the consumer's."""
+    def allowed_cuts(self, plans: Plans, threads: Threads, *, surely: bool = True) -> Cuts:
+        """For each plan, the lowest cut that keeps the producer's risk, and the highest that keeps the consumer's.
+
+        Where outcomes are merged, the range has the cuts that `surely` do, or else all that may.
+        """
         count = len(plans.n)
-        if self.demands is None:
+        demands = self.demands
+        if demands is None:
             return Cuts(np.full(count, self.rule.lowest_cut), np.full(count, math.inf))
-        must_accept = self._quantiles(plans, self.demands.good_rate, self.demands.least_accepted_good, threads)
-        must_reject = self._quantiles(plans, self.demands.bad_rate, self.demands.most_accepted_bad, threads)
+        for_good, for_bad = (Aim.LEAST_CHANCE, Aim.MOST_CHANCE) if surely else (Aim.MOST_CHANCE, Aim.LEAST_CHANCE)
+        must_accept = self._quantiles(plans, demands.good_rate, demands.least_accepted_good, for_good, threads)
+        must_reject = self._quantiles(plans, demands.bad_rate, demands.most_accepted_bad, for_bad, threads)
         return Cuts(np.maximum(must_accept * (1 + 3 * TIE), self.rule.lowest_cut), must_reject * (1 - 3 * TIE))
 
-    def _quantiles(self, plans: Plans, rate: float, level: float, threads: Threads) -> Floats:
+    def _quantiles(self, plans: Plans, rate: float, level: float, aim: Aim, threads: Threads) -> Floats:
         """For a lot of this rate, the least statistic whose chance, with that of all lower ones, is above `level`."""
         found = np.full(len(plans.n), math.inf)
         waiting = np.arange(len(plans.n))
         for width in _WINDOW_WIDTHS if self.rule.statistic is Statistic.RATE else (math.inf,):
             batch = take(plans, waiting)
             window = Cuts(*likely_window(size_of(batch), rate, level, width))
-            sums, kept = self._sums(known_rate(rate), batch, self.rule.statistic, window.table(), threads)
+            sums, kept = self._sums(Ask(known_rate(rate), batch, self.rule.statistic, window.table(), aim), threads)
             found[waiting] = first_beyond(sums, kept, level)
             waiting = waiting[found[waiting] == math.inf]
             if not len(waiting):
                 break
         return found
 
-    def _accepted(self, plans: Plans, cuts: Floats, rate: float) -> Floats:
-        sums, _ = self._sums(known_rate(rate), plans, self.rule.statistic, Cuts(cuts, cuts).table(), SERIAL)
-        return sums.accept / (sums.accept + sums.reject)
-
     def _miss_at(self, plans: Plans, cuts: Floats, demands: Demands) -> Floats:
-        producer_risk = 1 - self._accepted(plans, cuts, demands.good_rate)
-        return demands.miss(producer_risk, self._accepted(plans, cuts, demands.bad_rate))
+        truths = [known_rate(rate) for rate in demands.rates]
+        chances = self._chances(plans, cuts, truths, Urn(self.belief.mean_shares, 0.0), SERIAL)
+        return demands.miss_of(chances)
 
-    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
+    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
+        return self.chances(plans, [known_rate(rate) for rate in rates.tolist()], Urn(shares, 0.0), threads)
+
+    def chances(self, plans: Plans, truths: Sequence[Nodes], urn: Urn, threads: Threads) -> Chances:
+        """For lots whose rates come from each of the `truths`, and whose causes come from `urn`."""
+        return self._chances(plans, np.full(len(plans.n), self.cut), truths, urn, threads)
+
+    def _chances(self, plans: Plans, cuts: Floats, truths: Sequence[Nodes], urn: Urn, threads: Threads) -> Chances:
+        ask = Ask(truths[0], plans, self.rule.statistic, Cuts(cuts, cuts).table(), Aim.CHANCE)
         if not self.rule.has_threshold:
-            return np.array([self._bayes_acceptance(plan, rates, shares, threads) for plan in singly(plans)])
-        cuts = np.full(len(plans.n), self.cut)
-        return np.array(threads.map(lambda rate: self._accepted(plans, cuts, rate), rates.tolist())).T
+            n, _, duration = size_of(plans)
+            ask = ask._replace(judge=wide_nodes(self.belief, int(np.max(n)), float(np.max(n * duration)), plans.hazard))
+        planner = self._claim_planner(ask, truths, urn)
+        causes = urn.listed() if planner is None else planner.table(self.table_precision).causes
+        pricer = (
+            self
+            if self.screening
+            else self.with_accuracy(self.accuracy.within(self.accuracy.patience / 5 / len(truths)))
+        )
+        inner = threads if len(truths) == 1 else SERIAL
+        found = threads.map(lambda truth: pricer._summed(ask._replace(truth=truth), causes, inner).sums, truths)
+        accept = [sums.accept / (sums.accept + sums.reject) for sums in found]
+        return Chances(np.array(accept).T, np.array([sums.error for sums in found]).T)
+
+    def neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
+        return self._rate_neighbours(plans, cut) if self.rule.statistic is Statistic.RATE else (cut, cut)
+
+    def _rate_neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
+        """Outcomes are set aside in ever wider windows about the cut, until it has one on each side."""
+        nodes = self.nodes_for(plans)
+        reach = min(max(_NEARBY_OUTCOMES / float(count_within(plans.n.item(), plans.k.item())), _WINDOW_MARGIN), 1.0)
+        while True:
+            whole = reach > _WIDENING or not 0 < cut < math.inf
+            low, high = (0.0, math.inf) if whole else (cut / (1 + reach), cut * (1 + reach))
+            kept = self._sums(Ask(nodes, plans, Statistic.RATE, np.array([[low, high]]), Aim.RANK), self.threads).kept
+            below = kept.statistic[kept.statistic < cut]
+            above = kept.statistic[kept.statistic >= cut]
+            if (len(below) and len(above)) or whole or len(kept.statistic) > _MOST_SET_ASIDE_NEARBY:
+                return float(below.max(initial=low)), float(above.min(initial=high))
+            reach *= _WIDENING

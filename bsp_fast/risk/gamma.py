@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from ..kernels.gamma import gamma_nodes
-from ..model.arrays import Floats
-from ..model.quadrature import Reach, trapezoid_step
+from ..model.arrays import Floats, Ints
+from ..model.quadrature import Reach, trapezoid_frequency, trapezoid_step
 
 _GROWTH = 2  # the loss grows at most as the square of the rate, which adds this to a posterior's shape
 _KNEE_MARGIN = 3.0  # in x: the stretch starts this far below the rates at which the integrands begin to bend
@@ -33,3 +35,9 @@ def gamma_rule(shape: float, rate: float, reach: Reach) -> tuple[Floats, Floats]
     high_u = high_x + math.exp(knee - high_x)
     count = int((high_u - low_u) / step) + 2  # a node at each end, the last at or beyond `high_u`
     return gamma_nodes(shape, shape / rate, knee, low_u, step, count)
+
+
+def gamma_strides(shape: float, resolved: int, failures: Ints) -> Ints:
+    """Every so many nodes of a trapezoid rule are one with a longer step."""
+    ratios = trapezoid_frequency(shape + _GROWTH + resolved) / trapezoid_frequency(shape + _GROWTH + failures)
+    return np.maximum(ratios, 1).astype(np.int64)

@@ -5,36 +5,47 @@ import math
 import numpy as np
 
 from ..kernels.lattice import lattice_sums
-from ..kernels.lattice_oc import lattice_acceptance
-from ..kernels.types import COUNT, Nodes, Plans
+from ..kernels.lattice_oc import lattice_chances
+from ..kernels.tally import KEPT_COLUMNS
+from ..kernels.types import Causes, Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Instead, Wording
-from .belief import wide_nodes
-from .exact import ExactPricer, known_rate
-from .schedules import Size, size_of
+from .exact import ExactPricer
+from .schedules import Size, single_size, size_of
+from .splitting import listing_work, splitting_work
+from .summing import CODES, Ask, Summed, in_jobs
 from .threads import Threads
 
 _MOST_STATES_IN_ROW = 2e7  # about 1 GB of scratch space a thread
 _PART_WORK = 2e6  # a plan with less is not divided
+_NONE_SET_ASIDE = np.empty((0, KEPT_COLUMNS))
 
 
 class LatticePricer(ExactPricer):
     method = "lattice"
+    listing_factor = 1.0
 
     def work(self, size: Size) -> Numbers:
+        work = self._state_work(size)
+        if self.rule.statistic.uses_causes and self.belief.cause_count > 2:
+            work = work + splitting_work(self.belief, size, self.table_precision)
+        elif self.rule.statistic.uses_causes:
+            work = work + size.n**2 * (3 if self.belief.terms.monotone else 50)
+        passes = 1 if self.cut is not None else 2
+        return work * (passes + 2 if self.demands else passes)
+
+    def _state_work(self, size: Size) -> Numbers:
         n, k, _ = size
         work = 5000 + 600 * k + 2000 * n  # setting up, and finding each row's nodes
         if self.rule.statistic.uses_timing:
-            work = work + n * k * (15 * n**0.5 + 0.15 * n)
-        if self.rule.statistic.uses_causes:
-            splits: Numbers = 8.0 if self.belief.terms.monotone else 100.0
-            for cause in range(1, self.belief.cause_count + 1):
-                splits = splits * (n / cause + 1)
-            work = work + splits
-        passes = 1 if self.cut is not None else 2
-        if self.demands:
-            passes += 2
-        return work * passes + 1e300 * (n * k // _MOST_STATES_IN_ROW)
+            work = work + n * k * (10 * n**0.5 + 0.1 * n)
+        return work + 1e300 * (n * k // _MOST_STATES_IN_ROW)
+
+    def _closer_work(self, plans: Plans) -> float:
+        work = float(self._state_work(single_size(plans)))
+        if not self.rule.statistic.uses_causes or work > self.most_work:
+            return math.inf
+        return work + listing_work(self.belief, self.nodes_for(plans), plans)
 
     def _refusal(self, size: Size) -> Wording:
         others: Wording = ("fewer inspections, ",)
@@ -42,7 +53,7 @@ class LatticePricer(ExactPricer):
             blind = Instead("rule", "ReliabilityRule"), " or ", Instead("rule", "CountRule")
             others = (*blind, ", which ignore the causes, fewer causes, ")
         most = self.largest_n(size, self.most_work)
-        return f"it can price n up to {most:,}; or use ", *others, "or ", Instead("method", "monte-carlo")
+        return f"it can surely price n up to {most:,}; or use ", *others, "or ", Instead("method", "monte-carlo")
 
     def _parts(self, size: Size) -> int:
         """An even number: of at most 50 ms each, and up to 16 if each still has a few milliseconds."""
@@ -52,20 +63,21 @@ class LatticePricer(ExactPricer):
         pairs = max(math.ceil(work / 1e8), min(round(work / (2 * _PART_WORK)), 8))
         return min(2 * pairs, int(size.n) + 1)
 
-    def _kernel(self, nodes: Nodes, plans: Plans, jobs: Ints, statistic: int, cuts: Floats) -> tuple[Floats, Floats]:
-        if statistic == COUNT:  # the count depends on the whole duration alone
+    def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
+        plans = ask.plans
+        parts = self._parts(single_size(plans)) if len(plans.n) == 1 and len(ask.truth.rate) > 1 else 1
+        if not ask.statistic.uses_timing:  # the count depends on the whole duration alone
             duration = np.reshape(size_of(plans).duration, (-1, 1))
             plans = Plans(plans.n, np.ones_like(plans.k), duration, duration)
-        return lattice_sums(nodes, self.belief.terms, plans, jobs, statistic, cuts, self.belief.depth)
+        terms = self.belief.terms
+        depth = self.belief.depth
 
-    def _bayes_acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
-        n, k, h = _even_plan(plans)
-        nodes = wide_nodes(self.belief, n, n * k * h, plans.hazard[0, :1])
+        def kernel(jobs: Ints) -> tuple[Floats, Floats]:
+            if ask.judge is not None:
+                return lattice_chances(ask.judge, terms, ask.truth, causes, plans, jobs, depth), _NONE_SET_ASIDE
+            return lattice_sums(ask.truth, terms, causes, plans, jobs, CODES[ask.statistic], ask.cuts, depth)
 
-        def at(rate: float) -> float:
-            return lattice_acceptance(nodes, self.belief.terms, known_rate(rate), shares, n, k, h, self.belief.depth)
-
-        return np.array(threads.map(at, rates.tolist()))
+        return in_jobs(kernel, len(plans.n), parts, threads)
 
     def _rate_neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
         """With d failures the MLE is log(1 + d/s) / h, so only the few s around one value can be next to the cut."""

@@ -6,7 +6,7 @@ from ..model.plan import Plan
 from ..model.rules import Rule
 from ..model.space import RiskLimits
 from ..model.values import percent
-from .acceptance import acceptance_chances
+from .acceptance import acceptance_chances, merging_warning
 from .belief import Belief
 from .demands import Demands
 
@@ -14,6 +14,7 @@ from .demands import Demands
 class Risks(NamedTuple):
     producer: float
     consumer: float
+    error: float = 0.0  # of merging
 
     def missed(self, limits: RiskLimits) -> list[str]:
         """In words, each risk that is above its limit."""
@@ -26,11 +27,13 @@ class Risks(NamedTuple):
 
     def warnings(self, limits: RiskLimits) -> tuple[str, ...]:
         missed = self.missed(limits)
-        return (f"this plan and rule do not meet the risk limits: {' and '.join(missed)}",) if missed else ()
+        unmet = (f"this plan and rule do not meet the risk limits: {' and '.join(missed)}",) if missed else ()
+        return unmet + merging_warning(self.error)
 
 
 def risks_of(belief: Belief, plan: Plan, rule: Rule, limits: RiskLimits) -> Risks:
     """Exact, at the prior's mean cause shares, for a rule whose threshold is filled in."""
     rates = Demands.of(limits, belief.clock).rates
-    good, bad = acceptance_chances(belief, plan, rule, rates, belief.mean_shares, workers=1).tolist()
-    return Risks(producer=1 - good, consumer=bad)
+    chances = acceptance_chances(belief, plan, rule, rates, belief.mean_shares, workers=1)
+    good, bad = chances.accept.tolist()
+    return Risks(producer=1 - good, consumer=bad, error=float(chances.error.max()))

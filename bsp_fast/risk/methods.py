@@ -13,17 +13,20 @@ from .enumeration import EnumerationPricer
 from .lattice import LatticePricer, UnequalCountPricer
 from .monte_carlo import DEFAULT_DRAWS, MonteCarloPricer
 from .pricer import Pricer
-from .schedules import even_spacing
+from .schedules import Size, even_spacing
 from .sequential import SequentialPricer, require_sequential
-from .threads import Threads
+from .threads import SERIAL, Threads
+from .walk import WalkPricer
 
-METHODS = ("auto", "lattice", "enumerate", "asymptotic", "monte-carlo")
+METHODS = ("auto", "lattice", "merge", "enumerate", "asymptotic", "monte-carlo")
+EXACT_METHODS = ("lattice", "merge", "enumerate")
+_QUICKLY_ENUMERATED = 1e7  # work: up to a few milliseconds
 
 
 def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Plan | None = None) -> str:
     """The method to use. `even` says whether the intervals are equal in hazard time."""
     checks.choice("method", method, METHODS)
-    exact = "lattice" if even else "enumerate"
+    exact = "lattice" if even else _unequal_method(belief, rule, plan)
     best = exact if belief.separates else "monte-carlo"
     if rule.stops_early:
         require_sequential(belief, even, plan)
@@ -35,21 +38,31 @@ def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Pla
         raise InputError(asked, " cannot serve ", Fault("rule", type(rule).__name__), "; use ", instead)
     if method == "asymptotic" and not isinstance(rule, ReliabilityRule):
         raise InputError(asked, " approximates ", Instead("rule", "ReliabilityRule"), " only; else use ", instead)
-    if method in ("lattice", "enumerate") and not belief.separates:
+    if method in EXACT_METHODS and not belief.separates:
         raise InputError(asked, " cannot serve a SampledPrior; use ", instead)
     if method == "lattice" and not even:
         raise InputError(asked, f" needs {even_spacing(belief.clock, plan)}; for other times use ", instead)
     return method
 
 
+def _unequal_method(belief: Belief, rule: Rule, plan: Plan | None) -> str:
+    if not rule.statistic.uses_timing:
+        return "enumerate"
+    if plan is None or rule.stops_early:
+        return "merge"
+    work = EnumerationPricer(belief, rule, SERIAL).work(Size(plan.n, plan.k, 0.0))
+    return "enumerate" if work <= _QUICKLY_ENUMERATED else "merge"
+
+
 def exact_pricer(belief: Belief, rule: Rule, even: bool, threads: Threads, limits: RiskLimits | None = None) -> Pricer:
+    """The one that reaches furthest."""
     if rule.stops_early:
         return SequentialPricer(belief, rule, threads, limits)
     if even:
         return LatticePricer(belief, rule, threads, limits)
     if not rule.statistic.uses_timing:
         return UnequalCountPricer(belief, rule, threads, limits)
-    return EnumerationPricer(belief, rule, threads, limits)
+    return WalkPricer(belief, rule, threads, limits)
 
 
 def pricer_for(
@@ -62,7 +75,9 @@ def pricer_for(
     limits: RiskLimits | None = None,
 ) -> Pricer:
     """The pricer of a method that `chosen_method` returned."""
-    if method in ("lattice", "enumerate"):
+    if method == "enumerate" and rule.statistic.uses_timing and not rule.stops_early:
+        return EnumerationPricer(belief, rule, threads, limits)
+    if method in EXACT_METHODS:
         return exact_pricer(belief, rule, method == "lattice", threads, limits)
     if limits:
         raise InputError(

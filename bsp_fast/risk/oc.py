@@ -10,9 +10,9 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation
 from ..model.rules import Rule
-from .acceptance import acceptance_chances
+from .acceptance import acceptance_chances, merging_warning
 from .belief import belief_of
-from .evaluate import checked_inputs, settled
+from .evaluate import checked_inputs, issue, settled
 
 _MOST_POINTS = 100_000
 
@@ -44,7 +44,9 @@ def oc_curve(
     lives = checks.each("mtbf", given.ravel(), checks.positive, _MOST_POINTS)
     rates = np.array([belief.clock.rate_of(life) for life in lives])
     true_shares = belief.mean_shares if shares is None else _checked_shares(shares, belief.cause_count)
-    return acceptance_chances(belief, plan, rule, rates, true_shares, workers).reshape(given.shape)
+    chances = acceptance_chances(belief, plan, rule, rates, true_shares, workers)
+    issue(merging_warning(chances.error.max(initial=0)))
+    return chances.accept.reshape(given.shape)
 
 
 def _checked_shares(shares: ArrayLike, causes: int) -> Floats:

@@ -1,6 +1,7 @@
 """What the methods share: limits on size, and the division of a batch of plans among threads."""
 
 import copy
+import math
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,9 +11,10 @@ from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, TooLargeError, Wording
 from ..model.rules import Rule
 from ..model.space import MAX_PRICED_ITEMS, RiskLimits
+from .accuracy import DEFAULT, MOST_WORK, Accuracy
 from .belief import Belief
 from .demands import Demands
-from .prices import Prices, joined, running_prices
+from .prices import Chances, Prices, joined, running_prices
 from .schedules import Size, single_size, size_of, take
 from .threads import SERIAL, Threads
 
@@ -30,14 +32,15 @@ class Pricer:
     method: ClassVar[str]
     exact: ClassVar[bool] = True
     divisible: ClassVar[bool] = False  # whether threads can share one plan
-    most_work: ClassVar[float] = 3e11  # for one plan: a few minutes
+    most_work: ClassVar[float] = MOST_WORK  # for one plan
     most_search_work: ClassVar[float] = 4e9  # for each of the hundreds of plans in a search
 
     def __init__(self, belief: Belief, rule: Rule, threads: Threads, limits: RiskLimits | None = None) -> None:
         self.belief = belief
         self.costs = belief.costs
         self.threads = threads
-        self.screening = False  # whether only each plan's total matters
+        self.accuracy = DEFAULT
+        self.screening = False  # whether only each plan's total matters, and a known error will do
         self.warnings: tuple[str, ...] = ()
         self._set_rule(rule, limits)
 
@@ -57,6 +60,13 @@ class Pricer:
         other = copy.copy(self)
         other.screening = False
         other._set_rule(rule, None)
+        return other
+
+    def with_accuracy(self, accuracy: Accuracy) -> Self:
+        """A pricer that takes each plan to this accuracy."""
+        other = copy.copy(self)
+        other.screening = False
+        other.accuracy = accuracy
         return other
 
     def for_search(self) -> Self:
@@ -80,24 +90,33 @@ class Pricer:
         """The statistics of a single plan's outcomes on either side of `cut`; both are `cut` if they are continuous."""
         return cut, cut
 
-    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
-        """P(accept) for each plan (a row) at each true total rate (a column), under a rule whose cut is known."""
+    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
+        """For lots of these total rates and shares, under a rule whose cut is known."""
         raise NotImplementedError
 
-    def _with_risks(self, prices: Prices, accepted: Floats, demands: Demands) -> Prices:
-        """`accepted` is the `acceptance` of the good and the bad lot."""
-        producer_risk = 1 - accepted[:, 0]
-        consumer_risk = accepted[:, 1]
-        miss = demands.miss(producer_risk, consumer_risk)
-        return prices._replace(miss=miss, producer_risk=producer_risk, consumer_risk=consumer_risk)
+    def _with_risks(self, prices: Prices, chances: Chances, demands: Demands) -> Prices:
+        """`chances` are the `acceptance` of the good and the bad lot."""
+        good, bad = chances.accept.T
+        good_error, bad_error = chances.error.T
+        return prices._replace(
+            miss=demands.miss_of(chances),
+            producer_risk=1 - good - good_error,
+            consumer_risk=bad - bad_error,
+        )
 
-    def check_size(self, size: Size) -> None:
+    def check_size(self, plans: Plans) -> None:
+        """Refuse a single plan that would take too long."""
+        size = single_size(plans)
         if size.n > MAX_PRICED_ITEMS:
             raise TooLargeError(
                 Fault("n"), f" = {size.n:,} is above the limit of {MAX_PRICED_ITEMS:,} for pricing; use a smaller n"
             )
-        if self.work(size) > self.most_work:
+        if self.work(size) > self.most_work and self._closer_work(plans) > self.most_work:
             raise self.too_large(size)
+
+    def _closer_work(self, plans: Plans) -> float:
+        """An estimate for a single plan, which may itself take a moment."""
+        return math.inf
 
     def too_large(self, size: Size) -> TooLargeError:
         causes = "1 cause" if self.belief.cause_count == 1 else f"{self.belief.cause_count} causes"

@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # the chances of all outcomes must add up to 1 this nearly
 
 
 class Prices(NamedTuple):
-    """An entry a plan. The last five are None where they do not apply."""
+    """An entry a plan. Those with a default are None where they do not apply."""
 
     accept: Floats  # the chance of it
     reject: Floats
@@ -25,8 +25,10 @@ class Prices(NamedTuple):
     cut: Floats | None = None  # the one chosen, if the rule left it open
     standard_error: Floats | None = None  # of a sampled risk
     miss: Floats | None = None  # how far the risk limits are from being met; 0 if they are
-    producer_risk: Floats | None = None  # under risk limits, for a rule with no cut to choose
+    producer_risk: Floats | None = None  # at least this, under risk limits, for a rule with no cut to choose
     consumer_risk: Floats | None = None
+    error: Floats | None = None  # the true risk is within this, where outcomes or claim costs may have been merged
+    work: Floats | None = None  # of walking the branches, which is hard to foresee
 
     def take(self, which: Ints) -> "Prices":
         return Prices._make(None if column is None else column[which] for column in self)
@@ -41,6 +43,17 @@ class Prices(NamedTuple):
         return self.of_test(costs, n) + self.of_decision(costs)
 
 
+class Chances(NamedTuple):
+    """Of acceptance: a row a plan, and a column a lot."""
+
+    accept: Floats
+    error: Floats  # of merging
+
+    @classmethod
+    def exact(cls, accept: Floats) -> "Chances":
+        return cls(accept, np.zeros_like(accept))
+
+
 def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
     """Sums whose chances do not add up are refused: a wrong number is worse than none."""
     table, total = price_table(nodes, plans, sums.table)
@@ -49,7 +62,7 @@ def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
             f"this plan and prior are beyond the reach of float64 (the chances sum to {total}); "
             "bring the inspection times nearer the items' life, or use fewer items"
         )
-    return Prices(*table)
+    return Prices(*table)._replace(error=sums.error, work=sums.work)
 
 
 def running_prices(nodes: Nodes, plans: Plans) -> Prices:
@@ -61,5 +74,11 @@ def running_prices(nodes: Nodes, plans: Plans) -> Prices:
 def joined(parts: list[Prices], order: Ints | None = None) -> Prices:
     """`order` has, for each plan of each part in turn, its place in the whole."""
     places = slice(None) if order is None else np.argsort(order)
-    columns = (None if column[0] is None else np.concatenate(column)[places] for column in zip(*parts, strict=True))
-    return Prices._make(columns)
+
+    def whole(column: tuple[Floats | None, ...]) -> Floats | None:
+        if all(values is None for values in column):
+            return None
+        filled = [np.zeros_like(part.accept) if own is None else own for part, own in zip(parts, column, strict=True)]
+        return np.concatenate(filled)[places]
+
+    return Prices._make(map(whole, zip(*parts, strict=True)))

@@ -16,10 +16,10 @@ from ..model.problem import cost_of_test
 from ..model.rules import SequentialRule
 from .belief import Belief, share_factors, wide_nodes
 from .combinations import count_within, rank_of, vectors_within
-from .exact import known_rate
 from .pricer import Pricer
-from .prices import Prices, joined
-from .schedules import Size, batch_of, even_spacing, is_even, single_size, singly
+from .prices import Chances, Prices, joined
+from .schedules import Size, batch_of, even_spacing, is_even, singly
+from .summing import known_rate
 from .threads import SERIAL, Threads
 
 _MOST_STATES = 4e7  # at one inspection, 40 bytes each; and 25 times as many in all, a byte each
@@ -164,11 +164,11 @@ class SequentialPricer(Pricer):
         if self.demands is None:
             return prices
         accepted = [policy.acceptance(rate, self.belief.mean_shares) for rate in self.demands.rates]
-        return self._with_risks(prices, np.array([accepted]), self.demands)
+        return self._with_risks(prices, Chances.exact(np.array([accepted])), self.demands)
 
-    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Floats:
+    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
         policy = self.policy(plans)
-        return np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates.tolist())])
+        return Chances.exact(np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates.tolist())]))
 
 
 def require_sequential(belief: Belief, even: bool, plan: Plan | None) -> None:
@@ -184,5 +184,5 @@ def policy_of(belief: Belief, plan: Plan) -> Policy:
     plans = batch_of(plan, belief.clock)
     require_sequential(belief, is_even(plans.hazard[0]), plan)
     pricer = SequentialPricer(belief, SequentialRule(), SERIAL)
-    pricer.check_size(single_size(plans))
+    pricer.check_size(plans)
     return pricer.policy(plans)

@@ -53,6 +53,7 @@ class BoxBounds:
         self.pricer = pricer = ledger.pricer
         self.rule = rule = pricer.rule
         self._extra_work = 0.0
+        self._close_pricer = pricer.with_accuracy(pricer.accuracy.within(most_work))
         self.ideal = ledger  # prices the best rule that sees what this one sees, free of risk limits
         if pricer.limits or rule.has_threshold:
             best_rule = _BlindRule() if rule.has_threshold else rule
@@ -78,6 +79,8 @@ class BoxBounds:
             return max(self.pricer.belief.untested_risk - 2 * changed, self.floors.perfect)
 
         floor = math.inf
+        if domain.times:
+            return floor
         if not domain.h_step:
             last = domain.clock.on_test(shortest * domain.pattern[-1])
             if not self._tells_too_little(domain.max_n, 0.0, last):
@@ -130,10 +133,10 @@ class BoxBounds:
         if by_corners.any():
             chosen = boxes.take(by_corners)
             corners = self.ideal.of(chosen.ends(chosen.high))
-            ends[:, by_corners] = corners.risk.reshape(2, -1)
+            ends[:, by_corners] = corners.least_risk.reshape(2, -1)
             if not self.rule.stops_early:
-                ends[:, by_corners] = tests[:, by_corners] + corners.decision.reshape(2, -1)
-                both = (corners.risk.reshape(2, -1) - ends[:, by_corners]).mean(axis=0)
+                ends[:, by_corners] = tests[:, by_corners] + (corners.decision - corners.error).reshape(2, -1)
+                both = (corners.least_risk.reshape(2, -1) - ends[:, by_corners]).mean(axis=0)
                 by_n[by_corners] = np.minimum((chosen.high.n - chosen.low.n) * costs.item, by_n[by_corners])
                 by_k[by_corners] = np.maximum(both - by_n[by_corners], 0)
         by_rule = priced & boxes.one_size
@@ -153,13 +156,13 @@ class BoxBounds:
         ends = np.zeros((2, boxes.length))
         undecided = self.ledger.work(boxes.high) <= self.ledger.most_work
         if self.pricer.jumps or not undecided.all():
-            ends = self.ideal.of(boxes.ends(boxes.low)).risk.reshape(2, -1)
+            ends = self.ideal.of(boxes.ends(boxes.low)).least_risk.reshape(2, -1)
             undecided &= lowest_under_chord(ends[0], ends[1], bend) < enough
         by_plans = undecided & boxes.one_interval if self.pricer.jumps else undecided
         if by_plans.any():
             chosen = boxes.take(by_plans)
-            own = self.ledger.of(chosen.ends(chosen.low))
-            ends[:, by_plans] = np.where(own.miss > 0, RULED_OUT, own.risk).reshape(2, -1)
+            own = self.ledger.closely(chosen.ends(chosen.low), self._close_pricer)
+            ends[:, by_plans] = np.where(own.miss > 0, RULED_OUT, own.least_risk).reshape(2, -1)
         by_policies = undecided & ~by_plans
         if by_policies.any() and self._sees_jumps:
             chosen = boxes.take(by_policies)
@@ -182,13 +185,14 @@ class BoxBounds:
         if self.rule.statistic.is_per_time:
             units = self.domain.clock.on_test(points.h).reshape(2, -1)
         plans = self.domain.batch(points)
-        allowed = pricer.allowed_cuts(plans, pricer.threads)
+        allowed = pricer.allowed_cuts(plans, pricer.threads, surely=False)
         if pricer.cut is not None:
             allowed = Cuts(np.maximum(allowed.low, pricer.cut), np.minimum(allowed.high, pricer.cut))
         lowest = allowed.low[: boxes.length] * units[0]
         highest = allowed.high[boxes.length :] * units[1]
         cuts = Cuts((lowest / units).ravel(), (np.maximum(highest, lowest) / units).ravel())
-        risks = pricer.price_between(plans, cuts, pricer.threads).risk(pricer.costs, points.n)
+        prices = pricer.price_between(plans, cuts, pricer.threads)
+        risks = prices.risk(pricer.costs, points.n) - (0.0 if prices.error is None else prices.error)
         self._extra_work += float(self.ledger.work(points).sum())
         no_cut_will_do = (lowest > highest * (1 + 1e-9)) | (lowest == math.inf)
         return np.where(no_cut_will_do, RULED_OUT, risks.reshape(2, -1))

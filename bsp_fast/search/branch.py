@@ -49,7 +49,7 @@ def lowest_risk(ledger: Ledger, floors: Floors, untested: float, *, may_skip: bo
             found = bounds.of(new, enough())
             waiting = Boxes.joined(waiting, new)
             waiting_floors = np.append(waiting_floors, np.maximum(found.floor, inherited[hopeful]))
-            negligible = 0.0 if ledger.domain.h_step else (min(ledger.best_risk, skipping, 1e200) - enough()) / 10
+            negligible = 0.0 if ledger.domain.is_finite else (min(ledger.best_risk, skipping, 1e200) - enough()) / 10
             waiting_sides = np.append(waiting_sides, _sides_to_split(new, found, negligible))
         end -= _BOX_WORK * new.length + _ROUND_WORK
 

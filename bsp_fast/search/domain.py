@@ -9,6 +9,7 @@ import numpy as np
 
 from ..kernels.types import Plans
 from ..model.arrays import Flags, Floats, Ints, Numbers
+from ..model.checks import MAX_INSPECTIONS
 from ..model.clock import Clock
 from ..model.errors import Fault, InputError, Instead, UnmetLimitsError
 from ..model.imports import scipy
@@ -46,22 +47,14 @@ class Points(NamedTuple):
     def joined(cls, *parts: "Points") -> "Points":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    @classmethod
-    def of_plans(cls, plans: list[Plan]) -> "Points":
-        tests = [plan for plan in plans if plan.n]
-        return cls(
-            n=np.array([plan.n for plan in tests], np.int64),
-            k=np.array([plan.k for plan in tests], np.int64),
-            h=np.array([plan.times[0] for plan in tests], float),
-        )
-
 
 @dataclass(frozen=True)
 class Domain:
     """A `SearchSpace` with its defaults filled in, less the plan of no test.
 
-    The pattern is m^power: 1 for even spacing on the clock, and 1/β for even spacing in t^β. `life` is how long a lot
-    on the verge of rejection lasts on test. Every step of the search is relative to it, so the unit plays no part.
+    The pattern is m^power: 1 for even spacing on the clock, and 1/β for even spacing in t^β. Or it is the lab's
+    `times`, and h is 1. `life` is how long a lot on the verge of rejection lasts on test. Every step of the search is
+    relative to it, so the unit plays no part.
     """
 
     min_n: int
@@ -72,11 +65,12 @@ class Domain:
     clock: Clock
     power: float
     life: float
+    times: tuple[float, ...] | None = None
 
     @classmethod
     def of(cls, belief: Belief, rule: Rule, space: SearchSpace, method: str) -> "Domain":
         clock = belief.clock
-        power = 1 / clock.shape if method == "lattice" else 1.0
+        power = 1 / clock.shape if method == "lattice" and not space.times else 1.0
         if power != 1 and space.h_step:
             raise InputError(
                 Fault("h_step"),
@@ -88,24 +82,37 @@ class Domain:
             )
         max_n = max(DEFAULT_MAX_N, space.min_n) if space.max_n is None else space.max_n
         fewest = _fewest_items(Demands.of(space.risk_limits, clock), max_n) if space.risk_limits else 1
+        max_k = space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule.stops_early else DEFAULT_MAX_K)
+        if space.times:
+            max_k = min(space.max_k or MAX_INSPECTIONS, len(space.times))
         return cls(
             min_n=max(space.min_n, fewest),
             max_n=max_n,
-            max_k=space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule.stops_early else DEFAULT_MAX_K),
+            max_k=max_k,
             max_duration=space.max_duration or math.inf,
             h_step=space.h_step,
             clock=clock,
             power=power,
             life=_life(belief),
+            times=space.times,
         )
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether the inspection times are on a grid, so that a plan can be proved best."""
+        return bool(self.h_step or self.times)
 
     @cached_property
     def pattern(self) -> Floats:
         """The time of the m-th inspection when h is 1, from m = 0."""
+        if self.times:
+            return np.array([0.0, *self.times[: self.max_k]])
         return np.arange(self.max_k + 1.0) ** self.power
 
     @cached_property
     def h_range(self) -> tuple[float, float]:
+        if self.times:
+            return 1.0, 1.0
         shortest, longest = np.clip(self.life * np.array([_SHORTEST, _LONGEST]) ** (1 / self.clock.shape), 1e-95, 1e95)
         if self.h_step:
             return self.h_step, max(longest, self.h_step)
@@ -121,6 +128,8 @@ class Domain:
 
     def longest_h(self, k: Ints | int) -> Floats:
         h = np.minimum(self.max_duration / self.pattern[k], self.h_range[1])
+        if self.times:
+            return np.asarray(np.floor(h * (1 + 10 * SAME_TIME)))
         return np.floor(h * (1 + SAME_TIME) / self.h_step) * self.h_step if self.h_step else h
 
     def duration(self, points: Points) -> Floats:
@@ -142,6 +151,21 @@ class Domain:
         h = self.on_step(duration / self.pattern[inspections])
         return Points(items, inspections, h.clip(self.h_range[0], self.longest_h(inspections)))
 
+    def lasting(self, n: int, durations: Floats) -> Points:
+        """A few plans of about each duration."""
+        if self.times:
+            return self.nearest(n, self.pattern.searchsorted(durations), durations)
+        return self.nearest(n, np.array([[1], [3]]), durations)
+
+    def points(self, plans: list[Plan]) -> Points:
+        """Of plans that follow the pattern, leaving out those with too few items."""
+        tests = [plan for plan in plans if plan.n >= self.min_n]
+        return Points(
+            n=np.array([plan.n for plan in tests], np.int64),
+            k=np.array([plan.k for plan in tests], np.int64),
+            h=np.array([plan.times[0] / self.pattern[1] for plan in tests], float),
+        )
+
     def holds(self, points: Points) -> Flags:
         n, k, h = points
         duration = h * self.pattern[np.minimum(k, self.max_k)]
@@ -154,6 +178,8 @@ class Domain:
         return Plans(points.n, points.k, points.h[:, None] * widths_of(times), hazard)
 
     def plans(self, points: Points) -> list[Plan]:
+        if self.times:
+            return [Plan(int(n), self.times[:k]) for n, k, _ in zip(*points, strict=True)]
         return [self.plan_at(int(n), h * self.pattern[1 : k + 1]) for n, k, h in zip(*points, strict=True)]
 
     def plan_at(self, n: int, times: Floats) -> Plan:

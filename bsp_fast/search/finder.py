@@ -66,7 +66,7 @@ class Finder:
         return self.ledger.entries.points.take(np.array([self._scores(self.barrier).argmin()]))
 
     def bound(self) -> None:
-        """Try each n of a doubling ladder, with one and three inspections and durations of every useful scale."""
+        """Try each n of a doubling ladder, with durations of every useful scale."""
         domain = self.domain
         ledger = self.ledger
         n = domain.min_n
@@ -74,7 +74,7 @@ class Finder:
             before = ledger.best_risk
             hazards = 2.0 ** np.arange(2, -math.log2(n) - 3, -1)
             durations = domain.life * hazards ** (1 / domain.clock.shape)
-            rung = ledger.of(domain.nearest(n, np.array([[1], [3]]), durations))
+            rung = ledger.of(domain.lasting(n, durations))
             too_dear = cost_of_test(ledger.pricer.costs, 2 * n, inspections=1) + self.floor >= ledger.best_risk
             past_the_best = before < self.untested and ledger.best_risk == before
             hopeless = ledger.best_risk == math.inf and rung.failures.max() > 12 * domain.min_n + _SPARE_FAILURES

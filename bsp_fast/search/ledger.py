@@ -21,6 +21,7 @@ class Entries(NamedTuple):
     h: Floats
     risk: Floats
     decision: Floats  # the part of the risk that is not the test's cost
+    error: Floats  # the true risk and decision cost are within this
     failures: Floats
     miss: Floats  # by how much the risk limits are missed
     producer_risk: Floats
@@ -30,6 +31,10 @@ class Entries(NamedTuple):
     @property
     def points(self) -> Points:
         return Points(self.n, self.k, self.h)
+
+    @property
+    def least_risk(self) -> Floats:
+        return self.risk - self.error
 
     def take(self, which: Ints | Flags | slice) -> "Entries":
         return Entries._make(column[which] for column in self)
@@ -46,6 +51,7 @@ class Ledger:
         self.spent = 0.0  # work
         self.best_risk = math.inf  # among the points that are in the domain and meet the risk limits
         self._places: dict[tuple[int, int, float], int] = {}
+        self._close: set[int] = set()
         self._store = _blank(1024)
 
     def __len__(self) -> int:
@@ -72,30 +78,44 @@ class Ledger:
             if len(self) > len(self._store.n):
                 self._store = Entries._make(map(np.concatenate, zip(self._store, _blank(len(self)), strict=True)))
             self._store.n[found], self._store.k[found], self._store.h[found] = points
-            self._price(self._store.take(slice(known, len(self))))
+            self._price(self._store.take(slice(known, len(self))), self.pricer)
             self.tick()
         return found
 
-    def _price(self, new: Entries) -> None:
-        """Fill in entries that have only their points."""
+    def closely(self, points: Points, pricer: Pricer) -> Entries:
+        """As `of`, with those that may be as cheap as the best priced again, by a `pricer` that merges less."""
+        places = self.places(points)
+        for place in np.unique(places).tolist():
+            entry = self._store.take(slice(place, place + 1))
+            if entry.error > 0 and entry.least_risk < self.best_risk and place not in self._close:
+                self._close.add(place)
+                self._price(entry, pricer)
+                self.tick()
+        return self._store.take(places)
+
+    def _price(self, new: Entries, pricer: Pricer) -> None:
+        """Fill in entries from their points."""
         work = self.work(new.points)
         priced = np.flatnonzero(work <= self.most_work)
         if not len(priced):
             return
         points = new.points.take(priced)
-        prices = self.pricer.price(self.domain.batch(points))
-        decision = prices.of_decision(self.pricer.costs)
-        new.risk[priced] = prices.of_test(self.pricer.costs, points.n) + decision
+        prices = pricer.price(self.domain.batch(points))
+        decision = prices.of_decision(pricer.costs)
+        new.risk[priced] = prices.of_test(pricer.costs, points.n) + decision
         new.decision[priced] = decision
         new.failures[priced] = prices.failures
         new.allowed[priced] = self.domain.holds(points)
+        if prices.error is not None:
+            new.error[priced] = prices.error
         if prices.miss is not None:
             new.miss[priced] = prices.miss
         if prices.producer_risk is not None:
             new.producer_risk[priced] = prices.producer_risk
             new.consumer_risk[priced] = prices.consumer_risk
-        self.spent += float(work[priced].sum())
-        self.best_risk = min(self.best_risk, new.risk[new.allowed & (new.miss == 0)].min(initial=math.inf))
+        self.spent += max(float(work[priced].sum()), 0.0 if prices.work is None else float(prices.work.sum()))
+        entries = self.entries
+        self.best_risk = float(entries.risk[entries.allowed & (entries.miss == 0)].min(initial=math.inf))
 
     def ranking(self) -> Ints:
         """The best entry of each (n, k) that is allowed and meets the limits, cheapest first. Ties go to less test."""
@@ -115,6 +135,7 @@ def _blank(count: int) -> Entries:
         h=np.zeros(count),
         risk=np.full(count, math.inf),
         decision=np.full(count, math.inf),
+        error=np.zeros(count),
         failures=np.zeros(count),
         miss=np.zeros(count),
         producer_risk=np.zeros(count),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.results import Evaluation
 from ..model.space import SearchSpace
-from ..risk.evaluation import evaluation
+from ..risk.schedules import batch_of
 from .domain import DEFAULT_MAX_K, DEFAULT_MAX_N, DEFAULT_SEQUENTIAL_MAX_K, Domain
 from .finder import Finder
 from .ledger import Ledger
@@ -40,13 +40,20 @@ def limits_reached(finder: Finder, space: SearchSpace, best: Evaluation) -> tupl
         if limit.surely or (limit.at_it and cannot_tell) or (stated and _cheaper_beyond(finder, limit, best)):
             reached.append(limit.name)
     if space.risk_limits:
-        unlimited = evaluation(ledger.pricer.with_rule(ledger.pricer.rule), best.plan).risk
+        free_pricer = ledger.pricer.with_rule(ledger.pricer.rule).for_search()
+        prices = free_pricer.price(batch_of(best.plan, ledger.domain.clock))
+        unlimited = prices.risk(free_pricer.costs, best.plan.n).item()
         cheapest = ledger.entries.risk[ledger.entries.allowed].min()
-        if min(unlimited, finder.untested, cheapest) < best.risk * _BETTER:
+        if min(unlimited, finder.untested, cheapest) < _clearly_below(best, ledger):
             reached.append("risk_limits")
     if best.plan.n and _near_work_limit(finder, best):
         reached.append("work")
     return tuple(reached)
+
+
+def _clearly_below(best: Evaluation, ledger: Ledger) -> float:
+    """The search's own price of the best plan may be a little low, where it merged outcomes."""
+    return min(best.risk, ledger.best_risk if best.plan.n else math.inf) * _BETTER
 
 
 def _limits(finder: Finder, space: SearchSpace, best: Evaluation) -> list[_Limit]:
@@ -55,7 +62,9 @@ def _limits(finder: Finder, space: SearchSpace, best: Evaluation) -> list[_Limit
     costs = finder.ledger.pricer.costs
     tested = plan.n > 0
     free_items = tested and costs.item == costs.salvage
-    free_inspections = tested and not costs.inspection and not domain.h_step
+    free_inspections = tested and not costs.inspection and not domain.is_finite
+    most_k = len(domain.times) if domain.times else DEFAULT_MAX_K
+    at_max_k = plan.k == domain.max_k and not (domain.times and plan.k == most_k)
     on_first_step = not tested or plan.times[0] < 1.5 * (domain.h_step or 0.0)
     return [
         _Limit(
@@ -72,9 +81,9 @@ def _limits(finder: Finder, space: SearchSpace, best: Evaluation) -> list[_Limit
         ),
         _Limit(
             name="max_k",
-            at_it=plan.k == domain.max_k,
-            surely=free_inspections or plan.k == domain.max_k >= DEFAULT_SEQUENTIAL_MAX_K,
-            lifted=dataclasses.replace(domain, max_k=DEFAULT_MAX_K) if domain.max_k < DEFAULT_MAX_K else None,
+            at_it=at_max_k,
+            surely=free_inspections or (at_max_k and plan.k >= DEFAULT_SEQUENTIAL_MAX_K),
+            lifted=dataclasses.replace(domain, max_k=most_k) if domain.max_k < most_k else None,
         ),
         _Limit(
             name="max_duration",
@@ -100,7 +109,7 @@ def _cheaper_beyond(finder: Finder, limit: _Limit, best: Evaluation) -> bool:
     wider = Finder(Ledger(ledger.pricer, limit.lifted, most_work, ledger.tick), finder.untested, finder.floor)
 
     def found() -> bool:
-        return not finder.domain.holds(wider.best()).item() and wider.ledger.best_risk < best.risk * _BETTER
+        return not finder.domain.holds(wider.best()).item() and wider.ledger.best_risk < _clearly_below(best, ledger)
 
     wider.ledger.places(start)
     if best.plan.n == 0:

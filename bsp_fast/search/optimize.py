@@ -5,14 +5,18 @@ import math
 
 from ..model import checks
 from ..model.arrays import Seed
+from ..model.clock import Clock
 from ..model.errors import UnmetLimitsError
+from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Optimum
 from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
+from ..risk.accuracy import accuracy_of
 from ..risk.belief import belief_of
 from ..risk.evaluate import issue
 from ..risk.methods import chosen_method, pricer_for
+from ..risk.schedules import hazard_widths, is_even
 from ..risk.threads import Threads
 from .procedure import Procedure
 from .progress import Progress, Stages, reporter
@@ -30,6 +34,7 @@ def optimize(
     rng: Seed = None,
     draws: int | None = None,
     gap: float | None = None,
+    tolerance: float | None = None,
 ) -> Optimum:
     """The life test, or no test, of least expected cost.
 
@@ -40,7 +45,7 @@ def optimize(
         The Bayes rule by default. A threshold of None is chosen along with the plan.
     space : SearchSpace, optional
         Limits on the plan. None are needed.
-    method : {"auto", "lattice", "enumerate", "asymptotic", "monte-carlo"}
+    method : {"auto", "lattice", "merge", "enumerate", "asymptotic", "monte-carlo"}
         As in `evaluate`. With a `weibull_shape` β, "lattice" spaces the inspections evenly in t^β, not on the clock.
     workers : int, optional
         Threads; all usable cores by default. The result does not depend on it.
@@ -50,9 +55,11 @@ def optimize(
         For Monte Carlo, as in `evaluate`. Every plan is priced on the same draws.
     gap : float, optional
         Go on until `Optimum.gap` is this small, such as 1e-4; or for a few minutes, and then warn.
+    tolerance : float, optional
+        As in `evaluate`, for the plan that is returned.
     """
     with reporter(progress, "Searching") as report, Threads(workers) as threads:
-        result = optimum(problem, rule, space, method, threads, Stages(report), rng, draws, gap)
+        result = optimum(problem, rule, space, method, threads, Stages(report), rng, draws, gap, tolerance)
         report(100, 100)
     issue(result.warnings)
     return result
@@ -74,18 +81,19 @@ def optimum(
     rng: Seed = None,
     draws: int | None = None,
     gap: float | None = None,
+    tolerance: float | None = None,
 ) -> Optimum:
     """`optimize`, with warnings left in the result."""
     rule, space = checked_search(problem, rule, space)
     gap = None if gap is None else checks.positive("gap", gap)
+    accuracy = accuracy_of(tolerance)
     belief = belief_of(problem)
 
     def search(under: Rule) -> Optimum:
         if space.spacing == "free":
             chosen_method(belief, under, method, even=False)
-        even = belief.clock.is_linear or method == "lattice" or under.stops_early
-        chosen = chosen_method(belief, under, method, even)
-        pricer = pricer_for(belief, under, chosen, threads, rng, draws, space.risk_limits)
+        chosen = chosen_method(belief, under, method, _are_even(belief.clock, under, space, method))
+        pricer = pricer_for(belief, under, chosen, threads, rng, draws, space.risk_limits).with_accuracy(accuracy)
         return Procedure(pricer, space, method, stages, gap if under == rule else None).run()
 
     limits = space.risk_limits
@@ -98,3 +106,10 @@ def optimum(
         raise UnmetLimitsError(*error.parts, f". But {rival}" if rival else "") from None
     rival = better_rival(search, limits, best.risk) if "risk_limits" in best.limits_reached else None
     return dataclasses.replace(best, warnings=(*best.warnings, rival)) if rival else best
+
+
+def _are_even(clock: Clock, rule: Rule, space: SearchSpace, method: str) -> bool:
+    """Whether the intervals of the plans to search are equal in hazard time."""
+    if space.times:
+        return is_even(hazard_widths(Plan(1, space.times), clock))
+    return clock.is_linear or method == "lattice" or rule.stops_early

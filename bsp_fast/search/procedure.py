@@ -2,24 +2,21 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
-from typing import TypeVar
 
 import numpy as np
 
-from ..model.errors import Fault, InputError, Instead, TooLargeError, UnmetLimitsError, Wording
+from ..model.errors import Fault, Instead, TooLargeError, UnmetLimitsError, Wording
 from ..model.plan import Plan
 from ..model.results import Evaluation, Optimum
 from ..model.rules import BayesRule
 from ..model.space import SearchSpace
 from ..model.values import figure
 from ..risk.evaluation import evaluation
-from ..risk.limits import risks_of
 from ..risk.methods import exact_pricer
 from ..risk.pricer import Pricer
-from ..risk.schedules import hazard_widths, is_even
 from .branch import PROOF_MARGIN, lowest_risk
-from .domain import Domain, Points
+from .domain import Domain
+from .finalists import RUNNERS_UP, Judge, leading_plans
 from .finder import Finder
 from .floors import Floors
 from .free import FreeSearch
@@ -27,8 +24,6 @@ from .ledger import SAME_RISK, Ledger
 from .limits import QUICK_WORK, limits_reached
 from .progress import Stages
 
-Priced = TypeVar("Priced", bound=Evaluation)
-_RUNNERS_UP = 5
 # The work that branch and bound may take: to prove a plan on a grid best, to prove no test best, and for a `gap`.
 _GRID_PROOF_WORK = 4e9
 _NO_TEST_PROOF_WORK = 3e8
@@ -47,6 +42,7 @@ class Procedure:
         self.method = method
         self.stages = stages
         self.gap = gap
+        self.judge = Judge(pricer, method)
         self.domain = Domain.of(self.belief, self.rule, space, pricer.method)
         self.no_test = evaluation(pricer, Plan(0))
         self.may_skip = space.min_n == 0 and not space.risk_limits
@@ -61,9 +57,8 @@ class Procedure:
         finder = self._finder(self.pricer, floors, self.pricer.most_search_work)
         fixed = self._best_fixed(floors) if self.rule.stops_early else None
         self.stages.begin(20)
-        finder.ledger.places(
-            Points.of_plans([start.plan for start in (unlimited, fixed) if start and self._holds(start)])
-        )
+        starts = [start.plan for start in (unlimited, fixed) if start and self._follows_pattern(start.plan)]
+        finder.ledger.places(self.domain.points(starts))
         if not (fixed and fixed.plan.n):
             finder.bound()
         self.stages.begin(40 if self.gap else 75)
@@ -72,20 +67,23 @@ class Procedure:
         bound = self._lower_bound(finder, floors)
         if unlimited:
             bound = max(bound, unlimited.lower_bound)
-        plans = self._finalists(finder.ledger)
+        plans = leading_plans(finder.ledger, self.no_test.risk if self.may_skip else math.inf)
         limits: tuple[str, ...] = ()
         if self.space.spacing == "free":
             self.stages.begin(97)
-            free = FreeSearch(self._pricer_for(even=False).for_search(), self.domain, finder.barrier, self.stages.tick)
-            plans += free.run(plans[:3] or self.domain.plans(finder.best()))[: _RUNNERS_UP + 1]
+            free = FreeSearch(
+                self.judge.pricer_for(even=False).for_search(), self.domain, finder.barrier, self.stages.tick
+            )
+            plans += free.run(plans[:3] or self.domain.plans(finder.best()))[: RUNNERS_UP + 1]
             limits = ("work",) if free.cut_short else ()
         self.stages.begin(99)
         ranked = self._ranked(plans)
         limits = tuple(dict.fromkeys(limits_reached(finder, self.space, ranked[0]) + limits))
         return self._result(ranked, bound, limits, fixed)
 
-    def _holds(self, start: Evaluation) -> bool:
-        return start.plan.n >= self.domain.min_n and (start.plan.h is not None or self.domain.power != 1)
+    def _follows_pattern(self, plan: Plan) -> bool:
+        """A plan from a search with free spacing may not."""
+        return self.space.spacing == "equal" or plan.h is not None
 
     def _without_risk_limits(self) -> Optimum:
         """If this meets them it is the answer, found without the jumps that they put in the risk."""
@@ -108,7 +106,9 @@ class Procedure:
         """The best plan without early stopping. A search is refused if even that is too large to solve sequentially."""
         self.stages.begin(10)
         space = dataclasses.replace(self.space, max_k=self.domain.max_k)
-        pricer = exact_pricer(self.belief, BayesRule(), True, self.pricer.threads, space.risk_limits)
+        even = self.pricer.method == "lattice"
+        pricer = exact_pricer(self.belief, BayesRule(), even, self.pricer.threads, space.risk_limits)
+        pricer = pricer.with_accuracy(self.pricer.accuracy)
         smallest = self.domain.size(self.domain.nearest(self.domain.min_n, 1, self.domain.life))
         quick = self._finder(pricer, floors, max(QUICK_WORK, float(np.max(pricer.work(smallest)))))
         quick.bound()
@@ -127,10 +127,15 @@ class Procedure:
                 Instead("rule", "BayesRule"),
             )
         try:
-            best = Procedure(pricer, space, "lattice", self.stages.nested(), None).run()
+            best = Procedure(pricer, space, "lattice" if even else "auto", self.stages.nested(), None).run()
         except UnmetLimitsError:
             return None
         return Evaluation(**{field.name: getattr(best, field.name) for field in dataclasses.fields(Evaluation)})
+
+    @property
+    def _proof_margin(self) -> float:
+        """Where outcomes are merged, plans are told apart only to the tolerance."""
+        return 2 * (PROOF_MARGIN + self.pricer.accuracy.wanted)
 
     def _lower_bound(self, finder: Finder, floors: Floors) -> float:
         """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
@@ -142,84 +147,43 @@ class Procedure:
         equal = self.space.spacing == "equal"
         if self.gap is not None and equal:
             budget = _GAP_WORK
-        elif domain.h_step:
+        elif domain.is_finite:
             budget = max(_GRID_PROOF_WORK, ledger.spent * _PROOF_SHARE)
         elif skipping <= ledger.best_risk:
             budget = max(_NO_TEST_PROOF_WORK, ledger.spent * _PROOF_SHARE)
         else:
             return floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk)
         record = ledger.best_risk
-        gap = 0.0 if domain.h_step and self.gap is None else self.gap or 1e-3
+        gap = 0.0 if domain.is_finite and self.gap is None else self.gap or 1e-3
         bound = lowest_risk(ledger, floors, self.no_test.risk, may_skip=self.may_skip, gap=gap, budget=budget)
         if ledger.best_risk < record:
             finder.refine()
         best = min(ledger.best_risk, skipping)
-        if equal and best - bound <= 2 * PROOF_MARGIN * best + gap * abs(self.no_test.risk - best):
+        if equal and best - bound <= self._proof_margin * best + gap * abs(self.no_test.risk - best):
             return bound
         return max(bound if equal else 0.0, floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk))
 
-    def _finalists(self, ledger: Ledger) -> list[Plan]:
-        """The best plans of different sizes. A test that never changes the decision is no rival to no test."""
-        ranked = ledger.entries.take(ledger.ranking())
-        if self.may_skip:
-            deciding = ranked.risk if self.rule.stops_early else ranked.decision
-            ranked = ranked.take(deciding < self.no_test.risk * (1 - 1e-9))
-        if not self.rule.stops_early:
-            return self.domain.plans(ranked.points.take(slice(_RUNNERS_UP + 1)))
-        by_size: dict[tuple[int, int], Plan] = {}
-        for place in range(min(ranked.points.length, 2 * (_RUNNERS_UP + 1))):
-            (plan,) = self.domain.plans(_trimmed(ledger, ranked.points.take(np.array([place]))))
-            by_size.setdefault((plan.n, plan.k), plan)
-        return list(by_size.values())[: _RUNNERS_UP + 1]
-
-    def _pricer_for(self, even: bool) -> Pricer:
-        """Under "auto", each plan gets the exact method that suits it."""
-        if not self.pricer.exact or self.method != "auto":
-            return self.pricer
-        return exact_pricer(self.belief, self.rule, even, self.pricer.threads, self.space.risk_limits)
-
-    def _ranked(self, plans: Iterable[Plan]) -> list[Evaluation]:
-        """The plans priced as `evaluate` would, the cheapest of each size; the best first, which may be no test."""
-        by_size: dict[tuple[int, int], Evaluation] = {}
-        for plan in plans:
-            try:
-                found = evaluation(self._pricer_for(is_even(hazard_widths(plan, self.belief.clock))), plan)
-            except InputError:  # its threshold cannot be written down, which matters only if it would have won
-                if by_size:
-                    continue
-                raise
-            rival = by_size.get((plan.n, plan.k))
-            if (rival is None or found.risk < rival.risk * (1 - SAME_RISK)) and (kept := self._if_within_limits(found)):
-                by_size[plan.n, plan.k] = kept
-        least = min((found.risk for found in by_size.values()), default=math.inf) * (1 + SAME_RISK)
-        ranked = sorted(by_size.values(), key=lambda found: (max(found.risk, least), found.plan.n, found.plan.k))
-        if self.may_skip and self.no_test.risk <= least:
+    def _ranked(self, plans: list[Plan]) -> list[Evaluation]:
+        """The best first, which may be no test."""
+        ranked = self.judge.ranked(plans)
+        if self.may_skip and not (ranked and ranked[0].risk * (1 + SAME_RISK) < self.no_test.risk):
             ranked.insert(0, self.no_test)
         if not ranked:
             raise UnmetLimitsError(*self._no_plan())
         return ranked
 
-    def _if_within_limits(self, found: Priced) -> Priced | None:
-        """With its two risks, checked on the very plan and rule that are returned."""
-        limits = self.space.risk_limits
-        if not limits:
-            return found
-        risks = risks_of(self.belief, found.plan, found.rule, limits)
-        if not found.plan.n or risks.missed(limits):
-            return None
-        return dataclasses.replace(found, producer_risk=risks.producer, consumer_risk=risks.consumer)
-
     def _if_all_within_limits(self, unlimited: Optimum) -> Optimum | None:
-        best = self._if_within_limits(unlimited)
-        fixed = unlimited.best_fixed and self._if_within_limits(unlimited.best_fixed)
+        best = self.judge.if_within_limits(unlimited)
+        fixed = unlimited.best_fixed and self.judge.if_within_limits(unlimited.best_fixed)
         if best is None or (unlimited.best_fixed and not fixed):
             return None
-        runners_up = tuple(filter(None, map(self._if_within_limits, unlimited.runners_up)))
+        runners_up = tuple(filter(None, map(self.judge.if_within_limits, unlimited.runners_up)))
         return dataclasses.replace(best, runners_up=runners_up, best_fixed=fixed)
 
     def _no_plan(self) -> Wording:
         limits = {name: getattr(self.space, name) for name in ("max_n", "max_k", "max_duration", "h_step")}
-        stated = ", ".join(f"{name} ({figure(value)})" for name, value in limits.items() if value is not None)
+        named = [f"{name} ({figure(value)})" for name, value in limits.items() if value is not None]
+        stated = ", ".join([*named, "times"] if self.space.times else named)
         words: Wording = ("no plan was found that meets both ", Fault("risk_limits"))
         words += (": allow larger risks, or MTBFs further apart",)
         if stated:
@@ -233,14 +197,16 @@ class Procedure:
         self, ranked: list[Evaluation], bound: float, limits: tuple[str, ...], fixed: Evaluation | None
     ) -> Optimum:
         best = ranked[0]
+        merged = any(found.error_bound for found in ranked) or self.pricer.method == "merge"
+        margin = self._proof_margin if merged else 2 * PROOF_MARGIN
         found = Optimum(
             **{field.name: getattr(best, field.name) for field in dataclasses.fields(Evaluation)},
             lower_bound=float(min(bound, best.risk * (1 - PROOF_MARGIN))),
-            proved_best=bool(self.pricer.exact and bound >= best.risk * (1 - 2 * PROOF_MARGIN)),
+            proved_best=bool(self.pricer.exact and bound >= best.risk * (1 - margin)),
             limits_reached=limits,
             no_test_risk=self.no_test.risk,
             saving=self.no_test.risk - best.risk,
-            runners_up=tuple(ranked[1 : _RUNNERS_UP + 1]),
+            runners_up=tuple(ranked[1 : RUNNERS_UP + 1]),
             best_fixed=fixed,
         )
         return dataclasses.replace(found, warnings=(*best.warnings, *self._warnings(found)))
@@ -258,14 +224,3 @@ class Procedure:
                 f"{figure(found.lower_bound, 8)}; {reason}"
             )
         return warnings
-
-
-def _trimmed(ledger: Ledger, point: Points) -> Points:
-    """A plan that stops early, without the last inspections if they save nothing."""
-    risk = ledger.of(point).risk
-    while point.k > 1:
-        shorter = ledger.of(point._replace(k=point.k - 1))
-        if shorter.miss > 0 or shorter.risk > risk * (1 + SAME_RISK):
-            break
-        point = shorter.points
-    return point
