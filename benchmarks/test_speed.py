@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import os
+import pickle
 import subprocess
 import sys
 from functools import partial
@@ -13,7 +14,7 @@ import pytest
 from pytest import approx
 
 import bsp_fast as bsp
-from tests.cases import EXAMPLE, problem_of, reference
+from tests.cases import EXAMPLE, plan_of, problem_of, real_cases, reference
 
 from . import yardstick
 
@@ -27,18 +28,26 @@ FOUR_CAUSES = bsp.Problem(
 )
 COMMAND = [sys.executable, "-m", "bsp_fast", "optimize", os.path.join(bsp.__path__[0], "examples", "paper.toml")]
 MEMORY = """
-import re, sys
-import bsp_fast as bsp
-problem = bsp.read_problem(sys.argv[1]).problem
-bsp.evaluate(problem, bsp.Plan.equal(2, 0.1, 2))  # loads the kernels
+import pickle, re, sys
+work = pickle.loads(bytes.fromhex(sys.argv[1]))
+work()  # loads the kernels
+open("/proc/self/clear_refs", "w").write("5")  # resets the peak
 
 def kilobytes(name):
     return int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
 
 before = kilobytes("VmRSS")
-bsp.evaluate(problem, bsp.Plan.equal(int(sys.argv[2]), 0.05, 10))
-print((kilobytes("VmHWM") - before) / 1000)
+work()
+print((kilobytes("VmHWM") - (before if sys.argv[2] == "above" else 0)) / 1000)
 """
+
+
+def memory(work, most, counted="whole"):
+    """The peak of a process of its own: the whole, or what is `above` the warm process."""
+    if sys.platform != "linux":
+        return {}
+    megabytes = float(output([sys.executable, "-c", MEMORY, pickle.dumps(work).hex(), counted]))
+    return {"megabytes": megabytes, "most_megabytes": most}
 
 
 def staked(times):
@@ -67,13 +76,8 @@ def test_small_plan(timed):
 
 @pytest.mark.parametrize(("n", "target", "most"), [(1000, 1 / 10, 50), (10_000, 10, 200)])
 def test_large_plan(timed, n, target, most):
-    memory = {}
-    if sys.platform == "linux":
-        memory = {
-            "megabytes": float(output([sys.executable, "-c", MEMORY, COMMAND[-1], str(n)])),
-            "most_megabytes": most,
-        }
-    assert 27.9 < timed(f"evaluate ({n}, 0.05, 10)", evaluation(n, 0.05, 10), target, **memory).decision_cost < 28.1
+    used = memory(partial(bsp.evaluate, EXAMPLE, bsp.Plan.equal(n, 0.05, 10)), most, "above")
+    assert 27.9 < timed(f"evaluate ({n}, 0.05, 10)", evaluation(n, 0.05, 10), target, **used).decision_cost < 28.1
 
 
 def test_warranty_loss(timed):
@@ -129,7 +133,7 @@ def test_gap(timed, label, problem, target):
 
 
 @pytest.mark.parametrize("rule", [None, RELIABILITY])
-@pytest.mark.parametrize(("case", "target"), list(zip(reference("large_searches"), (2, 8, 40), strict=True)))
+@pytest.mark.parametrize(("case", "target"), list(zip(reference("large_searches"), (0.5, 1.5, 5), strict=True)))
 def test_large_search(timed, case, target, rule):
     work, label = (
         partial(bsp.optimize, problem_of(case["problem"]), rule=rule),
@@ -141,7 +145,58 @@ def test_large_search(timed, case, target, rule):
             < 1.001 * case["best_known"]["risk"]
         )
     else:
-        assert timed(label, work, target, rounds=2, warm=False).risk <= case["best_known"]["risk"] + 0.005
+        assert timed(label, work, target, rounds=3, warm=False).risk <= case["best_known"]["risk"] + 0.005
+
+
+@pytest.mark.parametrize(
+    ("label", "group", "index", "target"),
+    [
+        ("eight causes, n = 1000, k = 4", "many_causes", 1, 1 / 5),
+        ("five causes, costs in cents", "many_causes", 3, 1),
+        ("n = 1000, five readouts, two causes", "readouts", 0, 0.3),
+        ("n = 1000, five readouts, five causes", "readouts", 1, 1),
+        ("n = 3000, three readouts", "readouts", 2, 1.5),
+        ("n = 24, twelve weekly inspections, Weibull", "readouts", 4, 1 / 10),
+    ],
+)
+def test_real_size(timed, label, group, index, target):
+    case = real_cases(group)[index]
+    work = partial(bsp.evaluate, problem_of(case["problem"]), plan_of(case["plan"]))
+    found = timed(f"evaluate {label}", work, target, **memory(work, 500))
+    assert found.risk == approx(case["expected"]["risk"], rel=6e-9)
+
+
+@pytest.mark.parametrize(
+    ("label", "index", "target"), [("six causes", 0, 3), ("eight causes", 1, 3), ("fixed readouts, n near 722", 2, 5)]
+)
+def test_real_search(timed, label, index, target):
+    case = real_cases("searches")[index]
+    work = partial(bsp.optimize, problem_of(case["problem"]), space=bsp.SearchSpace(**case["search"]))
+    found = timed(f"optimize, {label}", work, target, rounds=3, **memory(work, 500))
+    assert found.risk <= case["best_known"]["risk"] * (1 + 5e-9)
+    assert "work" not in found.limits_reached
+
+
+def test_large_sequential_search(timed):
+    work = partial(bsp.optimize, problem_of(real_cases("readouts")[0]["problem"]), rule=bsp.SequentialRule())
+    found = timed("optimize, sequential, n near 56", work, 20, rounds=1, warm=False, **memory(work, 500))
+    assert found.risk < found.best_fixed.risk
+
+
+def test_search_under_risk_limits(timed):
+    limits = bsp.RiskLimits(good_mtbf=2e6, producer_risk=0.05, bad_mtbf=19_500, consumer_risk=0.05)
+    work = partial(
+        bsp.optimize, TWO, rule=bsp.CountRule(0), space=bsp.SearchSpace(max_duration=1000, risk_limits=limits)
+    )
+    assert timed("optimize, no failure allowed, risk limits", work, 1, rounds=3, **memory(work, 500)).plan.n >= 59
+
+
+def test_report(timed, tmp_path):
+    case = real_cases("readouts")[3]
+    problem = problem_of(case["problem"])
+    bsp.write_problem(tmp_path / "plan.toml", problem, bsp.evaluate(problem, plan_of(case["plan"])))
+    arguments = [*COMMAND[:3], "evaluate", tmp_path / "plan.toml", "--report", tmp_path / "plan.html"]
+    assert "231" in timed("evaluate --report, n = 231, whole process", partial(output, arguments), 15, rounds=2)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -31,6 +31,7 @@ _SCREENING_PRECISION = 1e-7  # of a claim table in a search; its true error is s
 _PILOT_PRECISION = 1e-6  # a table this coarse is quick, and shows how fine the last one must be
 _TABLE_TREND = Trend(order=1.0, growth=0.5)
 _TABLE_SHARE = 0.7  # of the tolerance; the rest is for merging outcomes
+_PLANS_A_TABLE = 50  # more would widen the table by more than they share
 _MOST_SET_ASIDE_NEARBY = 1_000_000
 _NEARBY_OUTCOMES = 100  # that the first window about a cut is meant to hold
 _WIDENING = 30
@@ -60,6 +61,13 @@ class ExactPricer(Pricer):
     def _roughly_summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         """Well enough to show a claim table's error."""
         return self._summed(ask, causes, threads)
+
+    @property
+    def chunk_work(self) -> float:
+        """The plans of a chunk share one claim table."""
+        if self.rule.statistic.uses_causes and has_claims(self.belief):
+            return _PLANS_A_TABLE * TABLE_WORK
+        return super().chunk_work
 
     @property
     def table_precision(self) -> float:

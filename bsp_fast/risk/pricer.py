@@ -19,7 +19,7 @@ from .schedules import Size, single_size, size_of, take
 from .threads import SERIAL, Threads
 
 # Work is estimated in nanoseconds of one core.
-_CHUNK_WORK = 4e6  # a smaller chunk is not worth a thread
+_CHUNK_WORK = 2e6  # a smaller chunk is not worth a thread
 _LONGEST_CHUNK = 8e7  # a longer one delays Ctrl-C
 _MOST_CHUNKS = 128  # enough to keep the threads of a large machine busy
 _RUNNING_WORK = 2000  # of finding the chance that an inspection takes place
@@ -74,6 +74,11 @@ class Pricer:
         other = copy.copy(self)
         other.screening = True
         return other
+
+    @property
+    def chunk_work(self) -> float:
+        """The least that is worth a chunk of its own."""
+        return _CHUNK_WORK
 
     def work(self, size: Size) -> Numbers:
         """A generous estimate of the time to price plans of these sizes; infinite if memory would run out."""
@@ -141,12 +146,12 @@ class Pricer:
             return self._price_chunk(plans, self.threads)
         size = size_of(plans)
         work = np.asarray(self.work(size), float)
-        if work.sum() < 2 * _CHUNK_WORK:
+        if work.sum() < 2 * self.chunk_work:
             return self._price_chunk(plans, SERIAL)
         alone = (work > _LONGEST_CHUNK) & self.divisible
         large = [np.array([plan]) for plan in np.flatnonzero(alone)]
         by_exposure = np.argsort(-plans.n * size.duration, kind="stable")
-        chunks = _chunks(by_exposure[~alone[by_exposure]], work)
+        chunks = _chunks(by_exposure[~alone[by_exposure]], work, self.chunk_work)
         parts = [self._price_chunk(take(plans, plan), self.threads) for plan in large]
         parts += self.threads.map(lambda chunk: self._price_chunk(take(plans, chunk), SERIAL), chunks)
         return joined(parts, np.concatenate(large + chunks))
@@ -160,7 +165,7 @@ class Pricer:
             nodes = self.belief.nodes(min(int(some.n.max()), _SHARPEST_END), exposure, self.belief.depth)
             return running_prices(nodes, some)
 
-        chunks = _chunks(np.argsort(plans.n, kind="stable"), _RUNNING_WORK * (plans.k + 2.0))
+        chunks = _chunks(np.argsort(plans.n, kind="stable"), _RUNNING_WORK * (plans.k + 2.0), _CHUNK_WORK)
         return joined(self.threads.map(of_chunk, chunks), np.concatenate(chunks))
 
     def nodes_for(self, plans: Plans, extra_failures: int = 0) -> Nodes:
@@ -174,12 +179,12 @@ class Pricer:
         return self.belief.nodes(n + extra_failures, exposure, self.belief.depth)
 
 
-def _chunks(order: Ints, work: Floats) -> list[Ints]:
+def _chunks(order: Ints, work: Floats, least: float) -> list[Ints]:
     """An even number of runs of about equal work. Plans of like exposure stay together, and share a short rule."""
     if not len(order):
         return []
     done = np.cumsum(work[order])
-    count = max(min(int(done[-1] / _CHUNK_WORK), _MOST_CHUNKS), int(done[-1] / _LONGEST_CHUNK))
+    count = max(min(int(done[-1] / least), _MOST_CHUNKS), int(done[-1] / _LONGEST_CHUNK))
     count = max(count - count % 2, 1)
     ends = np.searchsorted(done - work[order] / 2, done[-1] * np.arange(1, count) / count)
     return [chunk for chunk in np.split(order, ends) if len(chunk)]

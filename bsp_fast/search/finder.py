@@ -25,9 +25,10 @@ _FIRST_STEP = math.log(2)  # that of the ladder
 _STEPS_A_RIPPLE = 4  # fewer miss the troughs
 # A grid is left after this many plans without a gain: enough to cross the ripples next to the best. Jumps are higher
 # than ripples, so that more of the bowl is within reach of them.
-_PATIENCE = 300
+_PATIENCE = 200
 _PATIENCE_WITH_JUMPS = 2000
-_PATIENT_WORK = 3e9  # or after this much work without one: a few seconds
+_PATIENT_WORK = 1e9  # or after this much work without one: a second, or a few with jumps
+_PLANE = 0.3  # of that patience, where k hardly matters
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows the ripples
 _GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
@@ -47,7 +48,10 @@ class Finder:
         pricer = ledger.pricer
         # A penalty so high that any plan that meets the risk limits beats any that does not.
         self.barrier = 1e9 * (untested + pricer.costs.inspection + pricer.costs.item * self.domain.max_n) + 1e-100
-        self._patience = _PATIENCE_WITH_JUMPS if pricer.jumps else _PATIENCE
+        self._patience: float = _PATIENCE_WITH_JUMPS if pricer.jumps else _PATIENCE
+        self._uses_timing = pricer.rule.statistic.uses_timing
+        if not self._uses_timing:
+            self._patience *= _PLANE
         if not pricer.exact:  # an estimate's error is larger than the ripples
             self._patience = 0
 
@@ -115,10 +119,12 @@ class Finder:
         record = math.inf
         while True:
             scores = self._scores()
-            if (least := self._scores(self.barrier).min()) < record - _GAIN * (least - self.floor):
+            least = self._scores(self.barrier).min()
+            has_gained = least < record - _GAIN * (least - self.floor)
+            if has_gained:
                 record = least
                 last_plan = len(ledger) + patience * self._patience
-                last_work = ledger.spent + patience * _PATIENT_WORK
+                last_work = ledger.spent + patience * _PATIENT_WORK * math.sqrt(self._patience / max(_PATIENCE, 1))
             elif record == math.inf or len(ledger) >= last_plan or ledger.spent >= last_work:
                 return
             scores[done] = math.inf
@@ -128,7 +134,11 @@ class Finder:
             if not len(chosen):
                 return
             done = np.append(done, chosen)
-            ledger.places(self._neighbours(ledger.entries.points.take(chosen), step))
+            neighbours = self._neighbours(ledger.entries.points.take(chosen), step)
+            if not self._uses_timing and not has_gained:
+                # Inspections then serve only to end a test in which all have failed, so the best plan alone tries them.
+                neighbours = neighbours.take(neighbours.k == self.best().k)
+            ledger.places(neighbours)
 
     def _neighbours(self, points: Points, step: float) -> Points:
         """A step either way in the duration; in n, at the same duration or exposure; in k, at that or the same h."""

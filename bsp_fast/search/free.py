@@ -12,8 +12,11 @@ from ..risk.pricer import Pricer
 from ..risk.schedules import Size, batch_of_times, widths_of
 from .domain import DIGITS, Domain
 
-_WORK = 4e10  # in all: under a minute
-_WORK_A_SIZE = 4e9
+_WORK = 1e11  # in all: about a minute
+_WORK_A_SIZE = 1e10
+_EVOLVING_WORK = 6e8  # of that; a plan so dear that evolution does not fit has a smooth risk, and needs none
+_N_STRIDE = 0.03  # of n, from one size to the next: the risk is flat enough in n for nothing between to matter
+_FLAT = 1e-9  # of the risk; when no move changes it by more, the pattern search is done
 _MOST_SIZES = 30  # the walk between sizes ends well before this, unless the risk is flat
 _GENERATIONS = 40
 _FEWEST_GENERATIONS = 5  # with fewer, evolution finds no more than the pattern search that follows it
@@ -21,6 +24,8 @@ _SCATTER = 0.35  # of the first generation, in the log of each interval's hazard
 _FIRST_STEP = 0.2  # of the pattern search, in the same terms
 _LAST_STEP = 1e-5  # below which rounding to six digits undoes a move
 _SHORTEST_SHARE = 1e-3  # of the mean interval; a shorter one is an inspection wasted
+
+_Size = tuple[int, int]  # n and k
 
 
 class _Found(NamedTuple):
@@ -42,30 +47,38 @@ class FreeSearch:
 
     def run(self, starts: list[Plan]) -> list[Plan]:
         """The best plan found at each size, cheapest first; any that miss the risk limits come last."""
-        domain = self._domain
-        found: dict[tuple[int, int], _Found] = {}
-        visited: set[tuple[int, int]] = set()
-        waiting = [(plan.n, np.array(plan.times)) for plan in starts]
-        ranked: list[tuple[int, int]] = []
-        while waiting:
-            for n, times in waiting:
-                size = n, len(times)
-                if size in visited:
-                    continue
-                visited.add(size)
+        found: dict[_Size, _Found] = {}
+        too_dear: set[_Size] = set()
+        waiting = {(plan.n, plan.k): np.array(plan.times) for plan in starts}
+        stride = max(round(starts[0].n * _N_STRIDE), 1)
+        ranked: list[_Size] = []
+        while waiting and len(found) < _MOST_SIZES:
+            for (n, k), times in waiting.items():
                 if self._work(n, times) > self._pricer.most_search_work or self._spent > _WORK:
-                    self.cut_short = True
-                elif len(found) < _MOST_SIZES:
-                    found[size] = self._best_times(n, times)
+                    too_dear.add((n, k))
+                else:
+                    found[n, k] = self._best_times(n, times)
             ranked = sorted(found, key=lambda size: found[size].score)
-            waiting = [
-                (n + more, _resampled(found[n, k].times, k + later))
-                for n, k in ranked[:2]
-                for more, later in itertools.product((0, -1, 1), repeat=2)
-                if domain.min_n <= n + more <= domain.max_n and 1 <= k + later <= domain.most_k
-                if (n + more, k + later) not in visited
-            ]
-        return [domain.plan_at(n, found[n, k].times) for n, k in ranked]
+            leaders = ranked[: 2 if self._spent < _WORK_A_SIZE else 1]
+            waiting = {
+                size: _resampled(found[leader].times, size[1])
+                for leader in reversed(leaders)
+                for size in self._around(leader, stride)
+                if size not in found and size not in too_dear
+            }
+        self.cut_short = not ranked or not too_dear.isdisjoint(self._around(ranked[0], stride))
+        return [self._domain.plan_at(n, found[n, k].times) for n, k in ranked]
+
+    def _around(self, size: _Size, stride: int) -> list[_Size]:
+        """Diagonal moves are for small plans, whose ripples can hide a cheaper size."""
+        n, k = size
+        moves = itertools.product((0, -stride, stride), (0, -1, 1))
+        return [
+            (n + more, k + later)
+            for more, later in moves
+            if self._domain.min_n <= n + more <= self._domain.max_n and 1 <= k + later <= self._domain.most_k
+            if stride == 1 or not (more and later)
+        ]
 
     def _work(self, n: int, times: Floats) -> float:
         return float(self._pricer.work(Size(n, len(times), float(self._domain.clock.on_test(times[-1])))))
@@ -107,6 +120,8 @@ class FreeSearch:
             if scores.min() < score * (1 - 1e-12):
                 best = trials[np.argmin(scores)]
                 score = float(scores.min())
+            elif scores.max() < score * (1 + _FLAT):
+                break
             else:
                 step /= 3
         return _Found(score, self._times(best[None])[0])
@@ -117,7 +132,7 @@ class FreeSearch:
         k = len(times)
         start = self._domain.clock.shape * np.log(widths_of(times))
         size = min(8 + 8 * k, 64)
-        generations = int(min(_GENERATIONS, _WORK_A_SIZE / 2 / (size * self._work(n, times))))
+        generations = int(min(_GENERATIONS, _EVOLVING_WORK / (size * self._work(n, times))))
         if generations < _FEWEST_GENERATIONS or not self._pricer.exact:  # an estimate has no fine minima to tell apart
             return start, float(self._scores(n, start[None])[0])
         crowd = start + _SCATTER * rng.standard_normal((size, k))
