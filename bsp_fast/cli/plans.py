@@ -17,6 +17,7 @@ from ..model.problem import clock_of
 from ..model.results import Evaluation, Optimum
 from ..report import plan_text
 from ..report.blocks import Section
+from ..report.comparison import comparison_section
 from ..report.rule_text import short_rule_section
 from ..risk.evaluate import evaluate as evaluate_plan
 from ..risk.schedules import evened
@@ -40,6 +41,7 @@ def example(
 
 def optimize(
     path: options.ProblemPath,
+    times: options.Readouts = None,
     method: options.Method = "auto",
     report: options.Report = None,
     save: options.Save = None,
@@ -47,9 +49,10 @@ def optimize(
     workers: options.Workers = None,
     seed: options.Seed = 0,
     gap: options.Gap = None,
+    tolerance: options.Tolerance = None,
 ) -> None:
     """Find the cheapest test, and its rule."""
-    stated = options.load(path, report)
+    stated = options.with_readouts(options.load(path, report), times)
     _check_save(save, path, report)
     best = optimize_plan(
         stated.problem,
@@ -60,6 +63,7 @@ def optimize(
         progress=True,
         rng=seed,
         gap=gap,
+        tolerance=tolerance,
     )
     _save(save, stated, best)
     write_page(report, stated.problem, best, stated.space)
@@ -80,6 +84,7 @@ def evaluate(
     as_json: options.Json = False,
     workers: options.Workers = None,
     seed: options.Seed = 0,
+    tolerance: options.Tolerance = None,
 ) -> None:
     """Price one plan: a saved one, or --n with --h and --k, or with --times."""
     stated = options.load(path, report, max_failures=max_failures)
@@ -87,7 +92,7 @@ def evaluate(
     plan = PlanFlags(n, h, k, options.times_of(times)).plan(stated.plan)
     if stated.rule.stops_early or method == "lattice":
         plan = evened(plan, clock_of(stated.problem))
-    price = partial(evaluate_plan, stated.problem, plan, method=method, workers=workers, rng=seed)
+    price = partial(evaluate_plan, stated.problem, plan, method=method, workers=workers, rng=seed, tolerance=tolerance)
     try:
         result = price(rule=stated.rule, risk_limits=stated.space.risk_limits)
     except UnmetLimitsError as error:
@@ -99,13 +104,15 @@ def evaluate(
         result = dataclasses.replace(result, warnings=(unmet, *result.warnings))
     extra: list[Section] = []
     data = result.to_dict()
+    warnings = result.warnings
     if compare:
-        best = _rival(stated, workers)
-        extra.append(plan_text.comparison_section(result, best))
+        best = _rival(stated, workers, tolerance)
+        extra.append(comparison_section(result, best, stated.space))
+        warnings += tuple(f"in the search for --compare, {each}" for each in best.warnings if each not in warnings)
         data |= {"optimum": best.to_dict(), "saving": result.risk - best.risk}
     _save(save, stated, result)
     write_page(report, stated.problem, result, stated.space, extra)
-    emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, result.warnings)
+    emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, warnings)
 
 
 def _check_save(save: Path | None, source: Path, report: Path | None) -> None:
@@ -123,16 +130,18 @@ def _save(save: Path | None, stated: ProblemFile, result: Evaluation) -> None:
         say(f"Wrote {save}")
 
 
-def _rival(stated: ProblemFile, workers: int | None) -> Optimum:
+def _rival(stated: ProblemFile, workers: int | None, tolerance: float | None) -> Optimum:
     """The optimum under the best rule. Risk limits may need a threshold that can move, so then the kind is kept."""
     keep = stated.rule.stops_early or stated.space.risk_limits
     rule = stated.rule.opened() if keep else None
-    return optimize_plan(stated.problem, rule=rule, space=stated.space, workers=workers, progress=True)
+    return optimize_plan(
+        stated.problem, rule=rule, space=stated.space, workers=workers, progress=True, tolerance=tolerance
+    )
 
 
 def _sections(stated: ProblemFile, result: Evaluation) -> list[Section]:
     problem = stated.problem
-    sections = [plan_text.schedule_section(problem, result)]
+    sections = [*plan_text.caution_sections(result), plan_text.schedule_section(problem, result)]
     if result.plan.n:
         sections.append(short_rule_section(problem, result.plan, result.rule))
     sections.append(plan_text.cost_section(problem, result))

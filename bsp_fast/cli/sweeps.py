@@ -16,6 +16,7 @@ from ..files.text import CSV, write_whole
 from ..model import checks
 from ..model.errors import InputError
 from ..model.imports import optional_module
+from ..model.results import cut_short
 from ..report.blocks import Grid, Section
 from ..search.executors import DaskClient
 from ..search.progress import reporter
@@ -23,6 +24,7 @@ from ..search.sweep import SweepJob
 from ..search.sweep_result import FailedCase, Sweep, table_of
 from . import options
 from .output import emit, say
+from .wording import with_keys
 
 _INTERRUPTED = 130  # as shells report Ctrl-C
 _SAVE_SECONDS = 1.0  # between writes of the table, which is rewritten whole
@@ -43,11 +45,19 @@ def sweep(
     workers: options.Workers = None,
     seed: options.Seed = 0,
     gap: options.Gap = None,
+    tolerance: options.Tolerance = None,
 ) -> None:
     """Find the cheapest test for every combination of some values. If interrupted, it prints the finished rows."""
     stated = options.load(path, csv, kind=CSV)
     job = SweepJob(
-        stated.problem, _varied(vary), rule=stated.rule, space=stated.space, method=method, rng=seed, gap=gap
+        stated.problem,
+        _varied(vary),
+        rule=stated.rule,
+        space=stated.space,
+        method=method,
+        rng=seed,
+        gap=gap,
+        tolerance=tolerance,
     )
     done = 0
     saved = 0.0
@@ -66,7 +76,11 @@ def sweep(
     header, *rows = map(tuple, table_of(result))
     failed = len([row for row in result if isinstance(row, FailedCase)]) - (len(result) - done)
     notes = [f"{failed} of {len(result)} cases failed; their rows say why"] if failed else []
-    emit(as_json, result.to_dict, lambda: [Section("The best plan for each case", [Grid(header, rows)])], notes)
+    title = "The best plan for each case"
+    if stopped := len([row for row in result if cut_short(row)]):
+        title = "The plan found for each case"
+        notes.append(f"a work limit stopped {stopped} of {len(result)} searches, so their plans may not be the optimum")
+    emit(as_json, result.to_dict, lambda: [Section(title, [Grid(header, rows)])], notes)
     if unsaved:
         raise InputError(unsaved)
     if job.lost:
@@ -76,7 +90,7 @@ def sweep(
         say(f"Interrupted after {done} of {len(result)} cases.")
         raise typer.Exit(_INTERRUPTED)
     if failed == len(result):
-        raise InputError("every case failed: ", *job.refused[0])
+        raise InputError("every case failed: ", *with_keys(job.refused[0]))
 
 
 def _save(csv: Path, result: Sweep) -> str | None:

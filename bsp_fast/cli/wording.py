@@ -1,8 +1,15 @@
 """Errors in the command's own terms: flags and problem-file keys, in place of Python's arguments and classes."""
 
-from ..model.errors import InputError, Option
+from ..model.errors import InputError, Option, Wording
 
-_FLAGS = {"gap": "--gap", "method": "--method", "rng": "--seed", "workers": "--workers"}
+_FLAGS = {
+    "gap": "--gap",
+    "method": "--method",
+    "rng": "--seed",
+    "times": "--times",
+    "tolerance": "--tolerance",
+    "workers": "--workers",
+}
 _RULES = {  # any other rule goes by the name of its class
     "BayesRule": "the Bayes rule (no [rule] table)",
     "SequentialRule": "the sequential rule",
@@ -13,6 +20,11 @@ _RULES = {  # any other rule goes by the name of its class
 
 def worded(error: Exception) -> str:
     return error.worded(_spelled) if isinstance(error, InputError) else str(error)
+
+
+def with_keys(parts: Wording) -> Wording:
+    """For an error about a problem file's values: `times` is then the file's key, and not the flag."""
+    return tuple(str(part) if isinstance(part, Option) and part.name == "times" else part for part in parts)
 
 
 def _spelled(option: Option) -> str:

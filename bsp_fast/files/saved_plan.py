@@ -5,7 +5,7 @@ from ..model.errors import Fault, InputError
 from ..model.plan import Plan
 from ..model.priors import Prior
 from ..model.problem import Problem
-from ..model.results import Evaluation
+from ..model.results import Evaluation, cut_short
 from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
 from ..model.values import Value
@@ -15,6 +15,7 @@ from .text import FilePath, check_writable, write_whole
 TOML = (".toml",)
 Table = dict[str, object]
 _HEADING = "# A saved plan. When the counts are in, give this file and theirs to `bsp-fast decide`.\n"
+_CUT_SHORT = "# A work limit stopped the search that found this plan, so it may not be the optimum.\n"
 
 
 def write_problem(
@@ -46,7 +47,8 @@ def write_problem(
     else:
         raise InputError("result brings its own ", Fault("rule"), "; to save another, evaluate the plan under it first")
     check_writable(path, (), TOML)
-    write_whole(path, _text_of(stated))
+    caution = _CUT_SHORT if cut_short(result) else ""
+    write_whole(path, caution + _text_of(stated))
 
 
 def _text_of(stated: ProblemFile) -> str:

@@ -131,10 +131,18 @@ class Optimum(Evaluation):
         return super().to_dict() | {"gap": plain(self.gap)}
 
     def _lines(self) -> list[tuple[str, str]]:
+        stopped = [("search", "stopped by a work limit, so this may not be the optimum")] if cut_short(self) else []
+        standing = " (proved best)" if self.proved_best else " (best found)"
         return [
+            *stopped,
             *super()._lines(),
             ("no_test_risk", figure(self.no_test_risk, 8)),
-            ("lower_bound", figure(self.lower_bound, 8) + (" (proved best)" if self.proved_best else " (best found)")),
+            ("lower_bound", figure(self.lower_bound, 8) + ("" if stopped else standing)),
             ("gap", figure(self.gap, 3)),
             ("limits_reached", ", ".join(self.limits_reached) or "none"),
         ]
+
+
+def cut_short(result: object) -> bool:
+    """Whether this comes from a search that a work limit stopped. Such a plan must not be shown as the optimum."""
+    return isinstance(result, Optimum) and "work" in result.limits_reached

@@ -68,7 +68,8 @@ def page(
     else:
         title = "Life test plan"
         schedule = plan_text.schedule_section(problem, result)
-        sections = [schedule._replace(blocks=schedule.blocks + _count_sheet(problem, plan)), *when]
+        schedule = schedule._replace(blocks=schedule.blocks + _count_sheet(problem, plan))
+        sections = [*plan_text.caution_sections(result), schedule, *when]
         sections.append(plan_text.cost_section(problem, result))
         if space and space.risk_limits:
             sections.append(plan_text.risks_section(problem, result, space.risk_limits))

@@ -1,8 +1,10 @@
 """A priced plan as instructions to a lab."""
 
+import decimal
+
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names
-from ..model.results import Evaluation, Optimum
+from ..model.results import Evaluation, Optimum, cut_short
 from ..model.space import RiskLimits
 from ..model.values import figure, percent
 from ..risk.belief import belief_of
@@ -10,14 +12,14 @@ from ..risk.limits import risks_of
 from .blocks import Grid, Section
 
 _METHODS = {
-    "merge": "exact to within the stated bound",
+    "merge": "exact (no outcomes were merged)",
     "lattice": "exact (lattice)",
     "enumerate": "exact (enumeration)",
     "asymptotic": "approximate (normal approximation)",
     "monte-carlo": "estimated (Monte Carlo)",
 }
 _LISTED_TIMES = 12  # more equal intervals than this are given by their length
-_ROUNDING = 1e-9  # risks this close, relatively, are the same
+_UPWARDS = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING)  # a bound that is rounded down is no bound
 
 
 def counted(number: int, noun: str) -> str:
@@ -28,12 +30,37 @@ def timed(problem: Problem, time: float, digits: int = 12) -> str:
     return f"{figure(time, digits)} {problem.time_unit or ''}".rstrip()
 
 
+def bound_of(error: float) -> str:
+    return figure(float(_UPWARDS.create_decimal(repr(error))), 2)
+
+
+def risk_of(result: Evaluation) -> str:
+    """With its error, if it has one."""
+    risk = figure(result.risk, 8)
+    if result.standard_error is not None:
+        return f"{risk} ± {figure(result.standard_error, 2)} (standard error)"
+    if result.error_bound:
+        return f"{risk} ± {bound_of(result.error_bound)} (at most)"
+    return risk
+
+
+def caution_sections(result: Evaluation) -> list[Section]:
+    """What must be read before the plan."""
+    if not cut_short(result):
+        return []
+    words = (
+        "A work limit stopped the search. The plan below is the cheapest that it reached, and larger plans, which it "
+        "left out, may cost much less. Price some with `bsp-fast evaluate` before you settle on it."
+    )
+    return [Section("This may not be the optimum", [words])]
+
+
 def schedule_section(problem: Problem, result: Evaluation) -> Section:
     plan = result.plan
     if plan.n == 0:
         action = "Accept" if result.p_accept else "Reject"
         verdict = f"{action} the lot without a test."
-        if isinstance(result, Optimum):
+        if isinstance(result, Optimum) and not cut_short(result):
             verdict += " No test that was allowed would save more than it costs."
         return Section("No test", [verdict])
     names = cause_names(problem)
@@ -59,7 +86,6 @@ def _when(problem: Problem, plan: Plan) -> str:
 
 
 def cost_section(problem: Problem, result: Evaluation) -> Section:
-    error = "" if result.standard_error is None else f" ± {figure(result.standard_error, 2)} (standard error)"
     untested = belief_of(problem).untested_risk
     rows: list[tuple[str, ...]] = [
         ("Items, less salvage", figure(result.item_cost)),
@@ -67,14 +93,18 @@ def cost_section(problem: Problem, result: Evaluation) -> Section:
         ("Inspections", figure(result.inspection_cost)),
         ("Loss from accepted lots", figure(result.acceptance_loss)),
         ("Cost of rejected lots", figure(result.rejection_cost)),
-        ("Expected cost (risk)", figure(result.risk, 8) + error),
+        ("Expected cost (risk)", risk_of(result)),
         ("With no test", figure(untested, 8)),
         ("Saving over no test", figure(untested - result.risk)),
     ]
     if isinstance(result, Optimum) and (fixed := result.best_fixed):
-        rows.append(("Best fixed plan", f"{figure(fixed.risk, 8)} ({fixed.plan})"))
-        rows.append(("Saving over the best fixed plan", figure(fixed.risk - result.risk)))
+        name = "Fixed plan found" if cut_short(result) or cut_short(fixed) else "Best fixed plan"
+        rows.append((name, f"{risk_of(fixed)} ({fixed.plan})"))
+        rows.append((f"Saving over the {name.lower()}", figure(fixed.risk - result.risk)))
     note = f"Figures are {_METHODS[result.method]}."
+    if result.error_bound:
+        bound = bound_of(result.error_bound)
+        note = f"Similar outcomes were merged to save time, which changes the expected cost by at most {bound}."
     if result.plan.n:
         note = (
             f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
@@ -94,41 +124,38 @@ def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> S
         (name, timed(problem, mtbf), percent(risk), f"{percent(limit)} (not met)" if risk > limit else percent(limit))
         for name, mtbf, risk, limit in risks
     ]
-    return Section("Risks", [Grid(("Risk", "True MTBF", "Chance", "Limit"), rows)])
+    blocks: list[str | Grid] = [Grid(("Risk", "True MTBF", "Chance", "Limit"), rows)]
+    if found.error:
+        blocks.append(
+            f"Similar outcomes were merged; each chance is good to {bound_of(100 * found.error)} percentage points."
+        )
+    return Section("Risks", blocks)
 
 
 def search_section(result: Optimum) -> Section:
     blocks: list[str | Grid] = [_proof(result)]
-    if result.limits_reached:
-        blocks.append(f"A limit, not the costs alone, decided this answer: {', '.join(result.limits_reached)}.")
+    if limits := [limit for limit in result.limits_reached if limit != "work"]:
+        blocks.append(f"A limit, not the costs alone, decided this answer: {', '.join(limits)}.")
     if result.runners_up:
-        rows: list[tuple[str, ...]] = [(_brief(other.plan), figure(other.risk, 8)) for other in result.runners_up]
+        rows: list[tuple[str, ...]] = [(brief(other.plan), risk_of(other)) for other in result.runners_up]
         blocks.append(Grid(("Runners-up", "Expected cost"), rows))
     return Section("The search", blocks)
 
 
 def _proof(result: Optimum) -> str:
-    if result.proved_best:
+    floor = f"none can cost less than {figure(result.lower_bound, 8)}."
+    if cut_short(result):
+        found = f"A work limit stopped the search, so a cheaper plan may exist; {floor}"
+    elif result.proved_best:
         return "No other allowed plan costs less: this one is proved best."
-    found = f"This is the best plan found; none can cost less than {figure(result.lower_bound, 8)}."
+    else:
+        found = f"This is the best plan found; {floor}"
     if result.saving <= 0:  # there is no saving to take a share of
         return found
     return f"{found} That leaves {percent(result.gap)} of the saving open."
 
 
-def _brief(plan: Plan) -> str:
+def brief(plan: Plan) -> str:
     if plan.h or not plan.n:
         return str(plan)
     return f"n = {plan.n}, k = {plan.k}, from {figure(plan.times[0], 6)} to {figure(plan.times[-1], 6)}"
-
-
-def comparison_section(result: Evaluation, best: Optimum) -> Section:
-    saving = result.risk - best.risk
-    rows: list[tuple[str, ...]] = [
-        (name, _brief(each.plan), str(each.rule), figure(each.risk, 8))
-        for name, each in (("This", result), ("Best", best))
-    ]
-    verdict = f"The best plan would save {figure(saving)} a lot."
-    if saving < -_ROUNDING * best.risk:
-        verdict = f"This plan costs {figure(-saving)} less than the best that the search's limits allow."
-    return Section("Beside the best plan", [Grid(("", "Plan", "Rule", "Expected cost"), rows), verdict])

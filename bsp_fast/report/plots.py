@@ -19,12 +19,11 @@ from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
 from ..model.rules import Rule
 from ..model.values import printable
-from ..risk import oc
 from ..risk.belief import belief_of
 from ..risk.evaluate import checked_inputs, settled
 from ..search.sweep_result import Sweep, records_of
 from . import canvas
-from .risk_curves import RiskCurve, against_h, against_n
+from .risk_curves import RiskCurve, against_h, against_mtbf, against_n
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +39,7 @@ _ZONES = {  # colours that also differ in grey
 _OC_TAIL = 0.005  # of the prior, left out at each end of an OC curve
 _DENSITY_TAIL = 0.001  # likewise for a density, which should come down to the axis
 _OC_POINTS = 60  # enough to look smooth
+_VISIBLE_CHANCE = 0.002  # an error this large is as wide as the line, so it is drawn as a band
 _LARGE_N = 500  # from here on an OC curve is slow, and gets half the points
 _MARGIN = 1.05  # beyond the likely MTBFs, as a factor
 _WIDEST_RANGE = 1e6  # of MTBFs on one axis, as a factor
@@ -70,9 +70,12 @@ def oc_curve(
     if mtbf is None:
         points = _OC_POINTS if plan.n < _LARGE_N else _OC_POINTS // 2
         mtbf = _likely_lives(knowledge_of(belief_of(problem)), _OC_TAIL, points)
-    chances = oc.oc_curve(problem, plan, mtbf, rule=rule)
+    chances, errors = against_mtbf(problem, plan, settled(problem, plan, rule), mtbf)
+    lives = np.asarray(mtbf, float).ravel()
     ax = _axes(ax)
-    ax.plot(mtbf, chances, color=_BLUE)
+    ax.plot(lives, chances, color=_BLUE)
+    if errors.max(initial=0) > _VISIBLE_CHANCE:
+        ax.fill_between(lives, (chances - errors).clip(0), (chances + errors).clip(max=1), color=_BLUE, alpha=0.2)
     ax.set(xscale="log", ylim=(-0.02, 1.02))
     _apply(ax, canvas.plain_ticks)
     return _labelled(ax, _in_units(problem, "True MTBF"), "Chance of acceptance")

@@ -1,4 +1,4 @@
-"""The risks of plans near a given one, for a plot. A curve of large plans gets fewer points."""
+"""The figures behind a plan's curves, as closely as a plot can show them. Large plans get fewer points."""
 
 from collections.abc import Callable
 from typing import NamedTuple, cast
@@ -11,22 +11,25 @@ from ..model.arrays import Floats
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.rules import Rule
+from ..risk.acceptance import acceptance_chances
+from ..risk.accuracy import FOR_PLOTS
 from ..risk.belief import belief_of
 from ..risk.evaluation import evaluation
 from ..risk.methods import chosen_method, pricer_for
 from ..risk.pricer import Pricer
+from ..risk.prices import Chances
 from ..risk.schedules import batch_of, hazard_widths, is_even, single_size
 from ..risk.threads import Threads
 
-_CURVE_WORK = 1e10  # for a whole curve: some seconds
+_CURVE_WORK = 2e9  # for a whole curve: under a second, since estimates of work are generous
 _SMALL_WORK = 1e9  # a plan this quick is never left out
 _MOST_GROWTH = 4  # otherwise a plan is left out if it takes this many times the work of the given one
-_FEWEST_POINTS = 4  # to show a minimum
-_SMOOTH_POINTS = 50  # more would not show
+_FEWEST_POINTS = 6  # to show a minimum
+_SMOOTH_POINTS = 30  # more would not show
 _MOST_POINTS = 10_000  # that a caller may ask for
 _SPAN = 3  # a curve starts at the plan's value over this; in hazard time it ends at this many times it
 _EXTRA_ITEMS = 4  # beyond twice the plan's, so that a very small plan has neighbours too
-_STEPS_A_SIZE = 3  # the risk has jumps in h, which take more points to show
+_STEPS_A_SIZE = 3  # under a threshold the risk has jumps in h, which take more points to show
 
 
 class RiskCurve(NamedTuple):
@@ -45,6 +48,14 @@ class _Variable(NamedTuple):
     plan_at: Callable[[float], Plan]
 
 
+def against_mtbf(problem: Problem, plan: Plan, rule: Rule, mtbf: ArrayLike) -> Chances:
+    """The chance of acceptance, for a rule whose threshold is filled in."""
+    belief = belief_of(problem)
+    lives = checks.each("mtbf", np.asarray(mtbf, object).ravel(), checks.positive, _MOST_POINTS)
+    rates = np.array([belief.clock.rate_of(life) for life in lives])
+    return acceptance_chances(belief, plan, rule, rates, belief.mean_shares, None, FOR_PLOTS)
+
+
 def against_n(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None) -> RiskCurve:
     def sizes(count: int) -> Floats:
         spread = np.linspace(plan.n / _SPAN, 2 * plan.n + _EXTRA_ITEMS, count)
@@ -58,9 +69,10 @@ def against_n(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None
 
 def against_h(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None) -> RiskCurve:
     first = plan.times[0]
+    steps_a_size = _STEPS_A_SIZE if rule.has_threshold else 1
 
     def steps(count: int) -> Floats:
-        factors = np.geomspace(1 / _SPAN, _SPAN, _STEPS_A_SIZE * count) ** (1 / problem.weibull_shape)
+        factors = np.geomspace(1 / _SPAN, _SPAN, steps_a_size * count) ** (1 / problem.weibull_shape)
         return np.union1d(first * factors, [first])
 
     def stretched(h: float) -> Plan:
@@ -74,16 +86,18 @@ def _curve(problem: Problem, plan: Plan, rule: Rule, variable: _Variable, given:
     belief = belief_of(problem)
     method = chosen_method(belief, rule, "auto", is_even(hazard_widths(plan, belief.clock)))
     with Threads(None) as threads:
-        pricer = pricer_for(belief, rule, method, threads, rng=0)
+        pricer = pricer_for(belief, rule, method, threads, rng=0).with_accuracy(FOR_PLOTS)
         if given is None:
             values = _affordable(pricer, plan, variable)
         else:
             values = cast(list[float], checks.items("the values to plot", given, _MOST_POINTS))
+        plans = [variable.plan_at(value) for value in values]
+        risks = {each: evaluation(pricer, each).risk for each in dict.fromkeys([*plans, plan])}
         return RiskCurve(
             values=values,
-            risks=[evaluation(pricer, variable.plan_at(value)).risk for value in values],
+            risks=[risks[each] for each in plans],
             own_value=variable.own,
-            own_risk=evaluation(pricer, plan).risk,
+            own_risk=risks[plan],
             estimated=not pricer.exact,
         )
 

@@ -16,6 +16,7 @@ from ..model.problem import Problem
 from ..model.results import Optimum
 from ..model.rules import Rule
 from ..model.space import SearchSpace
+from ..risk.accuracy import accuracy_of
 from ..risk.methods import METHODS
 from ..risk.threads import Threads, thread_count
 from .executors import (
@@ -49,6 +50,7 @@ def sweep(
     progress: Progress | bool | None = None,
     rng: Seed = None,
     gap: float | None = None,
+    tolerance: float | None = None,
 ) -> Sweep:
     """`optimize` for every combination of the values in `vary`, the last key changing fastest.
 
@@ -56,7 +58,7 @@ def sweep(
     ----------
     vary : mapping of str to values
         Keys as in a problem file: "costs.reject", "prior.shape", "loss.linear[0]", "search.max_n".
-    rule, space, method, progress, gap
+    rule, space, method, progress, gap, tolerance
         As in `optimize`.
     executor : concurrent.futures.Executor or Dask Client, optional
         Runs each case as one single-threaded task. It is left open. A case that it loses or cancels is a `FailedCase`.
@@ -65,7 +67,7 @@ def sweep(
     rng : optional
         For Monte Carlo. Every case gets the same seed.
     """
-    job = SweepJob(problem, vary, rule=rule, space=space, method=method, rng=rng, gap=gap)
+    job = SweepJob(problem, vary, rule=rule, space=space, method=method, rng=rng, gap=gap, tolerance=tolerance)
     with reporter(progress, "Sweeping") as report, contextlib.closing(job.run(executor, workers)) as counts:
         for done in counts:
             report(done, len(job.cases))
@@ -81,6 +83,7 @@ class Task:
     method: str
     seed: int
     gap: float | None
+    tolerance: float | None
 
 
 Answer = Optimum | Wording  # the best plan, or why there is none
@@ -103,6 +106,7 @@ class SweepJob:
         method: str,
         rng: Seed,
         gap: float | None,
+        tolerance: float | None = None,
     ) -> None:
         self._base = Case(problem, *checked_search(problem, rule, space))
         self._paths = _checked_paths(self._base, vary)
@@ -110,6 +114,8 @@ class SweepJob:
         self._method = checks.choice("method", method, METHODS)
         self._seed = int(checks.generator(rng).integers(2**63))
         self._gap = None if gap is None else checks.positive("gap", gap)
+        accuracy_of(tolerance)  # a bad one is refused before any case runs
+        self._tolerance = tolerance
         self._rows: list[Optimum | FailedCase] = [FailedCase("not run")] * len(self.cases)
         self.lost: dict[int, str] = {}
         self.refused: dict[int, Wording] = {}
@@ -161,7 +167,14 @@ class SweepJob:
 
     def _task(self, index: int) -> Task:
         changes = dict(zip(self._paths, self.cases[index].values(), strict=True))
-        return Task(base=self._base, changes=changes, method=self._method, seed=self._seed, gap=self._gap)
+        return Task(
+            base=self._base,
+            changes=changes,
+            method=self._method,
+            seed=self._seed,
+            gap=self._gap,
+            tolerance=self._tolerance,
+        )
 
     def _collect(self, futures: dict[Future[Answer], int], watch: SchedulerWatch | None) -> Generator[int, None, None]:
         waiting = dict(futures)
@@ -232,7 +245,17 @@ def solve_case(task: Task, workers: int = 1, stop: threading.Event | None = None
     try:
         problem, rule, space = cast(Case, replaced(task.base, task.changes))
         with Threads(workers, check_stop) as threads:
-            return optimum(problem, rule, space, task.method, threads, Stages(check_stop), task.seed, None, task.gap)
+            return optimum(
+                problem,
+                rule,
+                space,
+                task.method,
+                threads,
+                Stages(check_stop),
+                task.seed,
+                gap=task.gap,
+                tolerance=task.tolerance,
+            )
     except Exception as error:
         return _reason(error)
 

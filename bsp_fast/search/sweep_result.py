@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, overload
 
 from ..model.imports import optional_module
-from ..model.results import Optimum
+from ..model.results import Optimum, cut_short
 from ..model.rules import Rule
 from ..model.values import Json, Value, aligned, figure, plain, printable
 
@@ -23,10 +23,10 @@ _FIGURES = (
 # Spreadsheets may refer to these by position, so new ones go at the end.
 _COLUMNS = (
     "n", "h", "k", "times", "threshold", "max_failures", "method", *_FIGURES, "limits_reached", "warnings", "error",
-    "producer_risk", "consumer_risk", "gap",
+    "producer_risk", "consumer_risk", "gap", "error_bound",
 )  # fmt: skip
 _SHOWN_FIGURES = (
-    "risk", "p_accept", "saving", "gap", "producer_risk", "consumer_risk", "limits_reached", "warnings", "error",
+    "p_accept", "saving", "gap", "producer_risk", "consumer_risk", "limits_reached", "warnings", "error",
 )  # fmt: skip
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
@@ -91,10 +91,15 @@ def records_of(sweep: Sweep) -> list[Json]:
 def table_of(sweep: Sweep) -> list[list[str]]:
     """The main columns as text, under a heading. Empty ones are left out."""
     records = records_of(sweep)
-    wanted = [*sweep.parameters[0], "n", "h", "k"]
+    for record, result in zip(records, sweep.results, strict=True):
+        record["note"] = "cut short, may not be the optimum" if cut_short(result) else None
+    wanted = [*sweep.parameters[0], "note", "n", "h", "k"]
     if any(record["times"] and not record["h"] for record in records):
         wanted.append("times")
-    wanted += [*_threshold_names(sweep), *_SHOWN_FIGURES]
+    wanted += [*_threshold_names(sweep), "risk"]
+    if any(record["error_bound"] for record in records):
+        wanted.append("error_bound")
+    wanted += _SHOWN_FIGURES
     names = [name for name in wanted if any(record[name] not in (None, "") for record in records)]
     return [[printable(name) for name in names], *([_shown(record[name]) for name in names] for record in records)]
 
@@ -113,7 +118,8 @@ def _threshold_names(sweep: Sweep) -> list[str]:
 def _record(result: Optimum | FailedCase) -> Json:
     if isinstance(result, FailedCase):
         return {"error": result.error}
-    figures = {name: getattr(result, name) for name in ("method", *_FIGURES, "producer_risk", "consumer_risk", "gap")}
+    names = ("method", *_FIGURES, "producer_risk", "consumer_risk", "gap", "error_bound")
+    figures = {name: getattr(result, name) for name in names}
     notes = {"limits_reached": " ".join(result.limits_reached), "warnings": "; ".join(result.warnings)}
     return result.plan.to_dict() | _thresholds(result.rule) | figures | notes
 
