@@ -149,6 +149,7 @@ def judge_claims(margin: float, causes: Causes, d: int, mean: float, means: Rang
         high_mass, high_g1, high_slack = accepted_claims(causes, d, margin, means.high1)
         if measure == CHANCE:
             merge_error = max(low_mass - mass, mass - high_mass)
+            claim_error = max(slack, low_slack, high_slack)
         else:
             place = min(max((mean - means.low1) / (means.high1 - means.low1), 0.0), 1.0)
             low_gain = margin * (low_mass - mass) - means.low1 * (low_g1 - g1)  # from each end's own verdicts

@@ -142,10 +142,10 @@ class ClaimPlanner:
         return self.exact_table(precision) or self._table(self._cells(precision), False, precision)
 
     def _cells(self, precision: float) -> float:
-        """To a unit of points."""
+        """To a unit of points. They are whole, so that no mass is spread beyond the dearest split."""
         widest = int(self._high.argmax())
         across = min(float(_cells_for(widest, precision)), _MOST_CELLS / 2 / (len(self._costs) + 3))
-        return across / max(float(self._high[widest]), 1.0)
+        return max(math.floor(across / max(float(self._high[widest]), 1.0)), 1)
 
     def _widths(self, cells: float, margin: Numbers = 0) -> Floats:
         wanted = np.where(self._high < 0, 0, np.floor(self._high * cells) + 1 + margin)
@@ -169,7 +169,9 @@ class ClaimPlanner:
             most_knots = min(_KNOTS_A_CELL * float(_cells_for(int(self._high.argmax()), precision)), _MOST_KNOTS)
         stride = max(math.ceil(spanned.sum() / most_knots), 1)
         lowest = np.where((lowest < 0) | self._never, -stride, lowest)
-        count = np.where(self._never, 1, (np.floor(self._high * cells) - lowest) // stride + 1)
+        # The last knot serves any limit beyond it. Where those pass the dearest split, it must accept them all.
+        reach = np.floor(self._high * cells) + np.where(self._high == self._d, stride - 1, 0)
+        count = np.where(self._never, 1, (reach - lowest) // stride + 1)
         spans = Spans(
             lowest=_whole(np.where(self._always, 0, lowest)),
             knots=_whole(np.where(self._always, 0, count)),
