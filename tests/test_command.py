@@ -231,5 +231,5 @@ def test_the_gap_is_asked_for_and_shown(command, lot):
     assert f"That leaves {100 * best.gap:.3g}% of the saving open." in command("optimize", lot, "--gap", 0.01).out
     assert command("sweep", lot, "--vary", "costs.reject=40", "--gap", 0.01, "--csv", "table.csv").code == 0
     header, row = Path("table.csv").read_text().splitlines()
-    assert header.endswith(",consumer_risk,gap")
-    assert float(row.rpartition(",")[2]) == best.gap == bsp.sweep(EXAMPLE, {"costs.reject": [40]}, gap=0.01)[0].gap
+    assert header.endswith(",consumer_risk,gap,error_bound")
+    assert float(row.split(",")[-2]) == best.gap == bsp.sweep(EXAMPLE, {"costs.reject": [40]}, gap=0.01)[0].gap

@@ -164,8 +164,7 @@ def test_compare_says_why_the_given_plan_is_cheaper(command, space, reason):
 
 
 def test_compare_with_unequal_times_on_the_page(command, lot):
-    times = ",".join(map(str, bsp.optimize(EXAMPLE, space=bsp.SearchSpace(spacing="free")).plan.times))
-    command("evaluate", lot, "--n", 4, "--times", times, "--compare", "--report", "p.html")
+    command("evaluate", lot, "--n", 4, "--times", "0.28,0.58,0.93", "--compare", "--report", "p.html")
     page = Path("p.html").read_text()
     assert "its intervals are unequal" in page
     assert "<td>Best</td>" not in page
