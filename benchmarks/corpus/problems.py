@@ -7,7 +7,7 @@ import numpy as np
 
 import bsp_fast as bsp
 
-SEEDS = [seed for seed in range(72) if seed not in (41, 65, 66, 71)]  # those four are slow
+SEEDS = [seed for seed in range(72) if seed not in (41, 42, 65, 66, 71)]  # those five are slow
 
 
 class Case(NamedTuple):

@@ -33,6 +33,7 @@ _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows t
 _GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
 _MISS_PENALTY = 2  # for missing a risk limit by a factor of e, in units of the stakes
+_MISS_SLOPE = 2  # a miss has ripples too, and may vanish within an interval if it is below this many widths
 _MOST_SPLITS = 64  # in one round of refining: the best may then have fallen, and ruled out the others
 _SPARE_FAILURES = 300  # with these beyond a dozen times what the limits need, it is the rule that cannot meet them
 
@@ -183,7 +184,7 @@ class Finder:
         widths = np.diff(np.log(h))
         is_interval = (n[1:] == n[:-1]) & (k[1:] == k[:-1]) & (widths > 0)
         promise = _promise(scores[places], widths, is_interval)
-        on_edge = (entries.miss[1:] > 0) != (entries.miss[:-1] > 0)  # the limits are met at one end alone
+        on_edge = np.minimum(entries.miss[1:], entries.miss[:-1]) < _MISS_SLOPE * widths * self.domain.clock.shape
         promise[on_edge] = np.minimum(promise, np.minimum(entries.risk[1:], entries.risk[:-1]))[on_edge]
         target = min(self.ledger.best_risk, self.barrier) - _SETTLED * self._stakes
         middle = self.domain.on_step(np.sqrt(h[1:]) * np.sqrt(h[:-1]))
@@ -194,11 +195,15 @@ class Finder:
 
 
 def _promise(scores: Floats, widths: Floats, is_interval: Flags) -> Floats:
-    """For each interval, how low the line through the ends of the one before or after it gets within it."""
+    """For each interval, how low the risk gets from either end, at the slope of the interval before or after it.
+
+    The risk slopes alike on both sides of a jump, so this finds the foot of one too.
+    """
     slopes = np.where(is_interval, np.diff(scores) / np.where(is_interval, widths, 1), 0)
-    falling_in = np.minimum(np.append(0, slopes[:-1]), 0)
-    rising_out = np.maximum(np.append(slopes[1:], 0), 0)
-    return np.asarray(np.minimum(scores[:-1] + widths * falling_in, scores[1:] - widths * rising_out))
+    beside = np.array([np.append(0, slopes[:-1]), np.append(slopes[1:], 0)])
+    from_start = scores[:-1] + widths * beside.min(axis=0, initial=0)
+    from_end = scores[1:] - widths * beside.max(axis=0, initial=0)
+    return np.asarray(np.minimum(from_start, from_end))
 
 
 def _either_side(counts: Ints, step: float) -> tuple[Ints, Ints]:
