@@ -27,6 +27,7 @@ _STEPS_A_RIPPLE = 4  # fewer miss the troughs
 # than ripples, so that more of the bowl is within reach of them.
 _PATIENCE = 200
 _PATIENCE_WITH_JUMPS = 2000
+_PATIENCE_STOPPING_EARLY = 300  # inspections that are seldom reached make many plans cost nearly the same
 _PATIENT_WORK = 1e9  # or after this much work without one: a second, or a few with jumps
 _PLANE = 0.3  # of that patience, where k hardly matters
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows the ripples
@@ -50,6 +51,8 @@ class Finder:
         # A penalty so high that any plan that meets the risk limits beats any that does not.
         self.barrier = 1e9 * (untested + pricer.costs.inspection + pricer.costs.item * self.domain.max_n) + 1e-100
         self._patience: float = _PATIENCE_WITH_JUMPS if pricer.jumps else _PATIENCE
+        if pricer.rule.stops_early:
+            self._patience = max(self._patience, _PATIENCE_STOPPING_EARLY)
         self._uses_timing = pricer.rule.statistic.uses_timing
         if not self._uses_timing:
             self._patience *= _PLANE
