@@ -16,7 +16,7 @@ from .types import Floats, Ints, int64
 
 STOP_ACCEPT, STOP_REJECT, GO_ON = range(3)
 
-_TIE = 1e-12  # going on must save more than this share of the cost, so that rounding never prolongs a test
+TIE = 1e-12  # going on must save more than this share of the cost, so that rounding never prolongs a test
 _LEAST_LOG_CHANCE = -600.0  # a smaller chance counts as 0, before it reaches the slow subnormal numbers
 
 
@@ -165,7 +165,7 @@ def _expect(
 @helper
 def _cheapest_action(accepting: float, rejecting: float, going_on: float) -> int:
     """A tie stops the test, and a tie between the two ways to stop accepts."""
-    if going_on < min(accepting, rejecting) * (1 - _TIE):
+    if going_on < min(accepting, rejecting) * (1 - TIE):
         return GO_ON
     if accepting <= rejecting:
         return STOP_ACCEPT

@@ -20,8 +20,8 @@ from ..risk.belief import Belief, belief_of, few_draws_warning
 from ..risk.evaluate import checked_inputs, issue, settled
 from ..risk.evidence import Evidence
 from ..risk.limits import risks_of
-from ..risk.schedules import hazard_widths, is_even
-from ..risk.sequential import policy_of, require_sequential
+from ..risk.sequential import require_sequential
+from ..risk.sequential_unequal import policy_of
 from .decision import Decision
 from .estimates import estimates_of
 from .evidence import evidence_of_test, life_test_of
@@ -72,7 +72,7 @@ def decide(
     belief = belief_of(problem)
     test = life_test_of(problem, plan, counts, unknown, removed)
     if rule.stops_early:
-        require_sequential(belief, is_even(hazard_widths(plan, belief.clock)), plan)
+        require_sequential(belief)
     rule = settled(problem, plan, rule, risk_limits)
 
     evidence = _seen(belief, test)

@@ -20,7 +20,7 @@ from ..risk.belief import Belief, belief_of
 from ..risk.combinations import count_within, splits_of, vectors_within
 from ..risk.evidence import Evidence, evidence_of
 from ..risk.schedules import hazard_widths, is_even
-from ..risk.sequential import Policy, policy_of
+from ..risk.sequential import Policy, even_policy
 
 BY_CAUSE = 3  # beside a policy's three codes: the action depends on the causes
 _MOST_CELLS = 3e6  # pairs of a split and a score that are decided: a second or two
@@ -86,13 +86,18 @@ class _Tabulator:
         ones = (1,) * self.k
         if not (self.rule.statistic.uses_timing or self.rule.statistic.uses_causes):
             return DecisionTable(ones, {self.k: list(self._by_count())})
+        if self.rule.stops_early and not is_even(self.widths):
+            raise TooLargeError(
+                Fault("rule", "SequentialRule"),
+                " has no table at unequal intervals, where each history of failures has its own action",
+            )
         if not is_even(self.widths):
             return self._uneven()
         splits = float(count_within(self.n, self.causes))
         cells = splits * (self.n * (self.k - 1) * self.causes / (self.causes + 1) + 1)
         if self.rule.stops_early:
             self._check(cells * self.k / _STATES_A_CELL)
-            policy = policy_of(self.belief, self.plan)
+            policy = even_policy(self.belief, self.plan)
             entries = {
                 made: list(self._every_state(made, partial(self._by_policy, policy, made)))
                 for made in range(1, self.k + 1)

@@ -19,7 +19,8 @@ from ..risk.belief import Belief, belief_of, few_draws_warning
 from ..risk.evaluate import checked_inputs, issue, settled
 from ..risk.evidence import evidence_of_counts
 from ..risk.schedules import hazard_widths
-from ..risk.sequential import Policy, policy_of
+from ..risk.sequential import Policy
+from ..risk.sequential_unequal import UnequalPolicy, policy_of
 
 _BLOCK = 1_000_000  # lifetimes drawn at once
 _MOST_LIFETIMES = 5e9  # a few minutes' work
@@ -152,7 +153,7 @@ def _accepted(belief: Belief, plan: Plan, rule: Rule, counts: Ints) -> Flags:
     return belief.accepts(rule, evidence, found.loss)
 
 
-def _stopped_early(policy: Policy, counts: Ints) -> tuple[Ints, Flags]:
+def _stopped_early(policy: Policy | UnequalPolicy, counts: Ints) -> tuple[Ints, Flags]:
     """Follow the policy, and clear the counts that it never sees."""
     lots, k, _ = counts.shape
     inspections = np.zeros(lots, np.int64)

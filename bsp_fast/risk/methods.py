@@ -15,6 +15,7 @@ from .monte_carlo import DEFAULT_DRAWS, MonteCarloPricer
 from .pricer import Pricer
 from .schedules import Size, even_spacing
 from .sequential import SequentialPricer, require_sequential
+from .sequential_unequal import EverySequentialPricer, UnequalSequentialPricer
 from .threads import SERIAL, Threads
 from .walk import WalkPricer
 
@@ -29,12 +30,12 @@ def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Pla
     exact = "lattice" if even else _unequal_method(belief, rule, plan)
     best = exact if belief.separates else "monte-carlo"
     if rule.stops_early:
-        require_sequential(belief, even, plan)
+        require_sequential(belief)
     if method == "auto":
         return best
     asked = Fault("method", method)
     instead = Instead("method", best)
-    if rule.stops_early and method != best:
+    if rule.stops_early and method not in EXACT_METHODS:
         raise InputError(asked, " cannot serve ", Fault("rule", type(rule).__name__), "; use ", instead)
     if method == "asymptotic" and not isinstance(rule, ReliabilityRule):
         raise InputError(asked, " approximates ", Instead("rule", "ReliabilityRule"), " only; else use ", instead)
@@ -57,7 +58,8 @@ def _unequal_method(belief: Belief, rule: Rule, plan: Plan | None) -> str:
 def exact_pricer(belief: Belief, rule: Rule, even: bool, threads: Threads, limits: RiskLimits | None = None) -> Pricer:
     """The one that reaches furthest."""
     if rule.stops_early:
-        return SequentialPricer(belief, rule, threads, limits)
+        kind = SequentialPricer if even else UnequalSequentialPricer
+        return kind(belief, rule, threads, limits)
     if even:
         return LatticePricer(belief, rule, threads, limits)
     if not rule.statistic.uses_timing:
@@ -75,7 +77,9 @@ def pricer_for(
     limits: RiskLimits | None = None,
 ) -> Pricer:
     """The pricer of a method that `chosen_method` returned."""
-    if method == "enumerate" and rule.statistic.uses_timing and not rule.stops_early:
+    if method == "enumerate" and rule.stops_early:
+        return EverySequentialPricer(belief, rule, threads, limits)
+    if method == "enumerate" and rule.statistic.uses_timing:
         return EnumerationPricer(belief, rule, threads, limits)
     if method in EXACT_METHODS:
         return exact_pricer(belief, rule, method == "lattice", threads, limits)

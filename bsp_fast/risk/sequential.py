@@ -18,7 +18,7 @@ from .belief import Belief, share_factors, wide_nodes
 from .combinations import count_within, rank_of, vectors_within
 from .pricer import Pricer
 from .prices import Chances, Prices, joined
-from .schedules import Size, batch_of, even_spacing, is_even, singly
+from .schedules import Size, batch_of, is_even, singly
 from .summing import known_rate
 from .threads import SERIAL, Threads
 
@@ -171,18 +171,19 @@ class SequentialPricer(Pricer):
         return Chances.exact(np.array([threads.map(lambda rate: policy.acceptance(rate, shares), rates.tolist())]))
 
 
-def require_sequential(belief: Belief, even: bool, plan: Plan | None) -> None:
-    rule = Fault("rule", "SequentialRule")
-    bayes = Instead("rule", "BayesRule")
+def require_sequential(belief: Belief) -> None:
     if not belief.separates:
-        raise InputError(rule, " needs a GammaDirichlet or RateDirichlet prior; or use ", bayes)
-    if not even:
-        raise InputError(rule, f" needs {even_spacing(belief.clock, plan)}; for other times use ", bayes)
+        raise InputError(
+            Fault("rule", "SequentialRule"),
+            " needs a GammaDirichlet or RateDirichlet prior; or use ",
+            Instead("rule", "BayesRule"),
+        )
 
 
-def policy_of(belief: Belief, plan: Plan) -> Policy:
+def even_policy(belief: Belief, plan: Plan) -> Policy:
+    """Of a plan whose intervals are equal in hazard time."""
+    require_sequential(belief)
     plans = batch_of(plan, belief.clock)
-    require_sequential(belief, is_even(plans.hazard[0]), plan)
     pricer = SequentialPricer(belief, SequentialRule(), SERIAL)
     pricer.check_size(plans)
     return pricer.policy(plans)

@@ -76,8 +76,6 @@ class Domain:
                 Fault("h_step"),
                 f" cannot be kept by inspections evenly spaced in t^{clock.shape:g}, which the lattice needs; "
                 "drop h_step, or use ",
-                Instead("rule", "BayesRule"),
-                " with ",
                 Instead("method", "auto"),
             )
         max_n = max(DEFAULT_MAX_N, space.min_n) if space.max_n is None else space.max_n

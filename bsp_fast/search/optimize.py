@@ -6,7 +6,7 @@ import math
 from ..model import checks
 from ..model.arrays import Seed
 from ..model.clock import Clock
-from ..model.errors import UnmetLimitsError
+from ..model.errors import Fault, InputError, UnmetLimitsError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Optimum
@@ -90,6 +90,13 @@ def optimum(
     belief = belief_of(problem)
 
     def search(under: Rule) -> Optimum:
+        if space.spacing == "free" and under.stops_early:
+            raise InputError(
+                Fault("spacing", "free"),
+                " cannot be searched under ",
+                Fault("rule", type(under).__name__),
+                "; use equal intervals, or give the times",
+            )
         if space.spacing == "free":
             chosen_method(belief, under, method, even=False)
         chosen = chosen_method(belief, under, method, _are_even(belief.clock, under, space, method))
@@ -112,4 +119,6 @@ def _are_even(clock: Clock, rule: Rule, space: SearchSpace, method: str) -> bool
     """Whether the intervals of the plans to search are equal in hazard time."""
     if space.times:
         return is_even(hazard_widths(Plan(1, space.times), clock))
-    return clock.is_linear or method == "lattice" or rule.stops_early
+    if rule.stops_early and method == "auto" and not space.h_step:  # the lattice reaches much further
+        return True
+    return clock.is_linear or method == "lattice"
