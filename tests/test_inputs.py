@@ -51,7 +51,6 @@ def test_a_bad_value_is_named(value, name, bad):
         (lambda: bsp.evaluate(EXAMPLE, UNEQUAL, method="lattice"), "use method='enumerate'"),
         (lambda: bsp.evaluate(EXAMPLE, PLAN, method="asymptotic"), "ReliabilityRule"),
         (lambda: bsp.evaluate(SAMPLED, PLAN, method="lattice"), "monte-carlo"),
-        (lambda: bsp.evaluate(EXAMPLE, UNEQUAL, rule=bsp.SequentialRule()), "equal intervals"),
         (lambda: bsp.optimize(SAMPLED, rule=bsp.SequentialRule()), "BayesRule"),
         (lambda: bsp.optimize(EXAMPLE, rule=bsp.SequentialRule(), space=bsp.SearchSpace(spacing="free")), "equal"),
         (lambda: bsp.oc_curve(EXAMPLE, PLAN, [1, 0]), r"mtbf\[1\]"),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.posterior import RateMeans, lattice_means
-from ..kernels.sequential import Scratch, SplitTree, StepPayoff, induction_step
+from ..kernels.sequential import MET_TO, MOST_NEW, OPEN_TO, Scratch, SplitTree, StepPayoff, induction_step, narrow_reach
 from ..kernels.types import Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, InputError, Instead, Wording
@@ -18,11 +18,14 @@ from .belief import Belief, share_factors, wide_nodes
 from .combinations import count_within, rank_of, vectors_within
 from .pricer import Pricer
 from .prices import Chances, Prices, joined
-from .schedules import Size, batch_of, is_even, singly
+from .schedules import Size, batch_of, is_even, single_size, singly
 from .summing import known_rate
 from .threads import SERIAL, Threads
 
 _MOST_STATES = 4e7  # at one inspection, 40 bytes each; and 25 times as many in all, a byte each
+_LEAST_SCREENED = 1e-11  # the chance that screening may drop from a row of states; in all, about 1e-8
+_ALWAYS_WHOLE = 5e6  # work: a smaller plan is solved in full even when screening
+_BLOCK = 384  # scores that are taken together: enough to vectorise, few enough to stay in the cache
 
 
 class Payoff(NamedTuple):
@@ -50,9 +53,12 @@ def split_tree(belief: Belief, n: int) -> SplitTree:
 
 
 class Policy:
-    """The cheapest action at every state of one plan, and its expected cost from the start, the items aside."""
+    """The cheapest action at every state of one plan, and its expected cost from the start, the items aside.
 
-    def __init__(self, belief: Belief, plans: Plans, tree: SplitTree) -> None:
+    With `likely_only`, rare states are left out: `cost` is good to `error`, and nothing else may be asked.
+    """
+
+    def __init__(self, belief: Belief, plans: Plans, tree: SplitTree, *, likely_only: bool = False) -> None:
         self._costs = belief.costs
         self._n = n = plans.n.item()
         self._k = k = plans.k.item()
@@ -63,8 +69,21 @@ class Policy:
         splits = np.diff(tree.first[: n + 2])
         scores = np.outer(np.arange(k), np.arange(n + 1)) + 1
         self._ends = np.cumsum(splits * scores, axis=1)  # of the states with d failures after m + 1 inspections
-        self._widest = int(splits[n] * scores[-1, n])
+        self._most_splits = int(splits[n])
+        self._negligible = math.exp(-belief.depth)
         self._actions = [np.empty(states, np.int8) for states in (1, *self._ends[:, -1])]
+        self._reach = np.zeros((k + 1, n + 1, MOST_NEW + 1), np.int64)
+        self._reach[0, 0, MET_TO] = 1
+        self._on_leaving = 0.0
+        self.error = 0.0
+        if likely_only:
+            lost = narrow_reach(self._means.log_evidence, _LEAST_SCREENED, self._reach, self._scratch())
+            self._on_leaving = float(self._costs.reject)
+            self.error = lost * (self._costs.reject + n * self._costs.salvage)
+        else:
+            self._reach[1:, :, MET_TO] = scores
+            self._reach[:-1, :-1, OPEN_TO] = self._reach[:-1, :-1, MET_TO]
+            self._reach[:, :, MOST_NEW] = n - np.arange(n + 1)
         everything = Payoff(
             on_accept=belief.terms.constant,
             per_loss=1.0,
@@ -79,7 +98,7 @@ class Policy:
         on_going = np.zeros(self._k + 1)  # no interval follows the last inspection
         on_going[:-1] = payoff.per_interval
         values, later_values = np.empty((2, self._ends[-1, -1]))
-        scratch = Scratch(*np.empty((len(Scratch._fields), self._widest)))
+        scratch = self._scratch()
         for m in range(self._k, -1, -1):
             step = StepPayoff(
                 on_accept=float(payoff.on_accept),
@@ -87,15 +106,30 @@ class Policy:
                 on_reject=float(payoff.on_reject),
                 per_failure=float(payoff.per_failure),
                 on_going=on_going.item(m),
+                negligible=self._negligible,
+                on_leaving=self._on_leaving,
             )
             values, later_values = later_values, values
-            induction_step(tree, means, m, m == self._k, step, choose, self._actions[m], values, later_values, scratch)
+            induction_step(
+                tree, means, m, self._reach[m], step, choose, self._actions[m], values, later_values, scratch
+            )
         return float(values[0])
+
+    def _scratch(self) -> Scratch:
+        scores = self._n * (self._k - 1) + 1
+        width = min(scores, _BLOCK)
+        return Scratch(
+            growth=np.empty((self._n, scores)),
+            shared=np.empty(width),
+            chance=np.empty((self._n + 1, scores)),
+            total=np.empty(self._most_splits * width),
+            spare=np.empty(self._most_splits * width),
+        )
 
     def total(self) -> Prices:
         """With the whole cost of running and deciding entered as the loss, which takes no further pass."""
         zero = np.zeros(1)
-        return Prices(zero, zero, np.array([self.cost]), zero, zero, zero)
+        return Prices(zero, zero, np.array([self.cost]), zero, zero, zero, error=np.array([self.error]))
 
     def itemised(self, threads: Threads) -> Prices:
         steady = is_even(self._clock)
@@ -149,17 +183,18 @@ class SequentialPricer(Pricer):
         reach = f" can solve n up to {self.largest_n(size, self.most_work):,} with these inspections; or use "
         return Fault("rule", "SequentialRule"), reach, Instead("rule", "BayesRule"), ", with no early stop"
 
-    def policy(self, plans: Plans) -> Policy:
+    def policy(self, plans: Plans, *, likely_only: bool = False) -> Policy:
         tree = self._tree
         if tree is None or len(tree.first) < plans.n.item() + 2:
             self._tree = tree = split_tree(self.belief, plans.n.item())
-        return Policy(self.belief, plans, tree)
+        return Policy(self.belief, plans, tree, likely_only=likely_only)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         return joined([self._price(plan, threads) for plan in singly(plans)])
 
     def _price(self, plan: Plans, threads: Threads) -> Prices:
-        policy = self.policy(plan)
+        total_only = self.screening and self.demands is None
+        policy = self.policy(plan, likely_only=total_only and bool(self.work(single_size(plan)) > _ALWAYS_WHOLE))
         prices = policy.total() if self.screening else policy.itemised(threads)
         if self.demands is None:
             return prices

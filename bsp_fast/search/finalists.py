@@ -36,17 +36,23 @@ def leading_plans(ledger: Ledger, untested: float) -> list[Plan]:
     for place in range(min(points.length, 2 * (RUNNERS_UP + 1))):
         (plan,) = ledger.domain.plans(_trimmed(ledger, points.take(np.array([place]))))
         by_size.setdefault((plan.n, plan.k), plan)
-    return list(by_size.values())[: RUNNERS_UP + 1]
+        if len(by_size) > RUNNERS_UP:
+            break
+    return list(by_size.values())
 
 
 def _trimmed(ledger: Ledger, point: Points) -> Points:
     """A plan that stops early, without the last inspections if they save nothing."""
     risk = ledger.of(point).risk
-    while point.k > 1:
-        shorter = ledger.of(point._replace(k=point.k - 1))
+    too_few = 0
+    trial = point.k.item() - 1  # usually every inspection counts; if not, bisect
+    while trial > too_few:
+        shorter = ledger.of(point._replace(k=np.array([trial])))
         if shorter.miss > 0 or shorter.risk > risk * (1 + SAME_RISK):
-            break
-        point = shorter.points
+            too_few = trial
+        else:
+            point = shorter.points
+        trial = (too_few + point.k.item()) // 2
     return point
 
 

@@ -33,6 +33,7 @@ _PLANE = 0.3  # of that patience, where k hardly matters
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows the ripples
 _GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
+_SLOW_WORK = 5e7  # but only to _GAIN for a plan that stops early and takes this long: each digit costs a dozen plans
 _MISS_PENALTY = 2  # for missing a risk limit by a factor of e, in units of the stakes
 _MISS_SLOPE = 2  # a miss has ripples too, and may vanish within an interval if it is below this many widths
 _MOST_SPLITS = 64  # in one round of refining: the best may then have fallen, and ruled out the others
@@ -56,6 +57,7 @@ class Finder:
         self._uses_timing = pricer.rule.statistic.uses_timing
         if not self._uses_timing:
             self._patience *= _PLANE
+        self._more_never_hurt = pricer.rule.stops_early and not pricer.jumps  # inspections, at the same h
         if not pricer.exact:  # an estimate's error is larger than the ripples
             self._patience = 0
 
@@ -162,11 +164,21 @@ class Finder:
         moves = [(n, k, duration), (n, k, shorter), (n, k, longer)]
         for other in _either_side(n, step):
             moves += [(other, k, duration), (other, k, on_grid(own * (n / other) ** (1 / shape)))]
-        for other in _either_side(k, step):
+        # With no limit on the duration, fewer inspections would only be made up again.
+        is_longest = self._more_never_hurt and domain.max_duration == math.inf and (k == domain.most_k).all()
+        for other in () if is_longest else _either_side(k, step):
             other = np.minimum(other, domain.most_k)
             at_same_h = domain.pattern[other] / domain.pattern[k]
             moves += [(n, other, on_grid(own * at_same_h**part)) for part in (0, 0.5, 1)]
-        return domain.nearest(*map(np.concatenate, zip(*moves, strict=True)))
+        return self._lengthened(domain.nearest(*map(np.concatenate, zip(*moves, strict=True))))
+
+    def _lengthened(self, points: Points) -> Points:
+        """A test that may stop early loses nothing by every inspection that fits, so no shorter one is priced."""
+        if not self._more_never_hurt:
+            return points
+        longest = points._replace(k=np.maximum(points.k, self.domain.fitting_k(points.h)))
+        affordable = self.ledger.work(longest) <= self.ledger.most_work
+        return points._replace(k=np.where(affordable, longest.k, points.k))
 
     def refine(self) -> None:
         """Split intervals of h for as long as one may hold a plan better than the best."""
@@ -189,7 +201,9 @@ class Finder:
         promise = _promise(scores[places], widths, is_interval)
         on_edge = np.minimum(entries.miss[1:], entries.miss[:-1]) < _MISS_SLOPE * widths * self.domain.clock.shape
         promise[on_edge] = np.minimum(promise, np.minimum(entries.risk[1:], entries.risk[:-1]))[on_edge]
-        target = min(self.ledger.best_risk, self.barrier) - _SETTLED * self._stakes
+        is_slow = self._more_never_hurt and self.ledger.work(self.best()).item() > _SLOW_WORK
+        settled = _GAIN if is_slow else _SETTLED
+        target = min(self.ledger.best_risk, self.barrier) - settled * self._stakes
         middle = self.domain.on_step(np.sqrt(h[1:]) * np.sqrt(h[:-1]))
         has_room = (middle > h[:-1] * (1 + 1e-9)) & (middle < h[1:] * (1 - 1e-9))
         split = np.flatnonzero(is_interval & has_room & (widths < widest) & (promise < target))
