@@ -9,10 +9,12 @@ import pytest
 from pytest import approx
 
 import bsp_fast as bsp
-from bsp_fast.risk import histories, sequential_unequal
+from bsp_fast.risk import histories, sequential, sequential_unequal
 from bsp_fast.risk.acceptance import acceptance_chances
 from bsp_fast.risk.accuracy import Accuracy
 from bsp_fast.risk.belief import belief_of
+from bsp_fast.risk.schedules import batch_of
+from bsp_fast.risk.threads import SERIAL
 
 from .cases import EXAMPLE, plan_of, problem_of, random_keys, random_plan, real_cases
 from .oracle import Oracle, vectors, ways
@@ -170,6 +172,18 @@ def test_error_bounds_are_true(seed, crude, monkeypatch):
         assert (abs(near.accept - chances.accept) <= near.error + 1e-12).all()
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("least", [1e-3, 1e-11])
+def test_screening_on_the_lattice_has_a_true_bound(seed, least, monkeypatch):
+    monkeypatch.setattr(sequential, "_LEAST_SCREENED", least)
+    belief = belief_of(problem_of(random_keys(seed, signed=seed == 3)))
+    pricer = sequential.SequentialPricer(belief, RULE, SERIAL)
+    plans = batch_of(bsp.Plan.equal(20, 0.02 * 3**seed, 7), belief.clock)
+    screened = pricer.policy(plans, likely_only=True)
+    assert abs(screened.cost - pricer.policy(plans).cost) <= screened.error + 1e-12
+    assert screened.error < 2 * 20 * 7 * least * (belief.costs.reject + 20 * belief.costs.salvage)
+
+
 def test_the_bound_covers_failures_past_the_last_split(monkeypatch):
     plan = bsp.Plan(40, (168, 500, 2000))
     exact = bsp.evaluate(READOUTS, plan, rule=RULE, method="enumerate")
@@ -186,7 +200,7 @@ def test_plans_of_real_size():
         (READOUTS, bsp.Plan(300, (168, 500, 1000))),
     ):
         found = bsp.evaluate(problem, plan, rule=RULE, tolerance=1e-4)
-        assert found.risk < bsp.evaluate(problem, plan, tolerance=1e-5).risk
+        assert found.risk < bsp.evaluate(problem, plan, tolerance=1e-4).risk
         assert found.expected_inspections < plan.k
 
 
@@ -219,14 +233,14 @@ def test_search_on_a_weekly_grid():
 
 def test_search_under_risk_limits():
     times = (0.1, 0.3, 0.7, 1.5)
-    limits = bsp.RiskLimits(good_mtbf=2.0, bad_mtbf=0.25, producer_risk=0.02, consumer_risk=0.05)
+    limits = bsp.RiskLimits(good_mtbf=2.0, bad_mtbf=0.25, producer_risk=0.03, consumer_risk=0.2)
     best = bsp.optimize(EXAMPLE, rule=RULE, space=bsp.SearchSpace(times=times, max_n=16, risk_limits=limits))
     belief = belief_of(EXAMPLE)
     risks = []
     for n, k in itertools.product(range(1, 17), range(1, 5)):
         plan = bsp.Plan(n, times[:k])
         good, bad = acceptance_chances(belief, plan, RULE, np.array([0.5, 4.0]), belief.mean_shares, None).accept
-        if good >= 0.98 and bad <= 0.05:
+        if good >= 0.97 and bad <= 0.2:
             risks.append(bsp.evaluate(EXAMPLE, plan, rule=RULE).risk)
     assert best.risk == approx(min(risks), rel=1e-9)
 

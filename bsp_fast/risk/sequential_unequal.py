@@ -30,8 +30,10 @@ _MOST_FAILURES = 1000  # in a history that is followed
 _MOST_CHILDREN = 30_000  # listed along one path, each with a posterior
 _FIRST_SETTING = 1e-4
 _FIRST_WORK = 4e8  # a plan whose first pass takes more is far out of reach
-_TREND = Trend(order=0.6, growth=0.5)
-_SCREENING = Accuracy(wanted=1e-6, loosest=math.inf, patience=2e7)
+_TREND = Trend(order=1.0, growth=0.9)  # at first, histories multiply nearly as fast as the setting falls
+_USEFUL_ERROR = 0.01  # a looser tolerance is not worth suggesting
+_SCREENING = Accuracy(wanted=1e-6, loosest=math.inf, patience=1e8)
+_QUICK_WORK = 2e7  # what screening usually takes
 _CHANCE_PATIENCE = 0.1  # of that for the risk: chances are wanted for many lots, and to fewer digits
 _LOTS_A_PASS = 8
 _DECISION_STEP = 30  # by which the setting falls while an action is in doubt
@@ -60,7 +62,7 @@ class UnequalSequentialPricer(Pricer):
         causes = self.belief.cause_count
         whole = 1e6 + count_within(failures, k) * (500 + 8 * (causes + 2) * count_within(failures, causes - 1))
         if self._closes_rare:
-            quick = np.minimum(whole, _SCREENING.patience + 1000 * count_within(failures, causes))
+            quick = np.minimum(whole, _QUICK_WORK + 1000 * count_within(failures, causes))
             return np.where(k * failures > _MOST_CHILDREN, math.inf, quick)
         return np.where(n > failures, math.inf, whole)
 
@@ -123,11 +125,20 @@ class UnequalSequentialPricer(Pricer):
             )
         except OutOfWorkError:
             raise self.too_large(single_size(plan)) from None
+        if best.error > accuracy.loosest:
+            raise self._out_of_reach(plan, best.error)
         prices = self._prices(best.result.values[0])._replace(error=best.result.gap, work=np.array([best.work]))
         if self.demands is None:
             return prices
         chances = self._chances(tree, np.asarray(self.demands.rates), self.belief.mean_shares, threads)
         return self._with_risks(prices, chances, self.demands)
+
+    def _out_of_reach(self, plan: Plans, error: float) -> TooLargeError:
+        refusal = self.too_large(single_size(plan))
+        if error > _USEFUL_ERROR:
+            return refusal
+        tolerance = Instead("tolerance", 10.0 ** math.ceil(math.log10(error)))
+        return TooLargeError(*refusal.parts, "; or settle for ", tolerance)
 
     def _prices(self, value: Floats) -> Prices:
         """When screening, the whole cost of running and deciding is entered as the loss."""
@@ -147,7 +158,7 @@ class UnequalSequentialPricer(Pricer):
         groups = [rates[at : at + _LOTS_A_PASS] for at in range(0, len(rates), _LOTS_A_PASS)]
         accuracy = _SCREENING
         if not self.screening:
-            patience = max(self.accuracy.patience * _CHANCE_PATIENCE / len(groups), _SCREENING.patience)
+            patience = max(self.accuracy.patience * _CHANCE_PATIENCE / len(groups), _QUICK_WORK)
             accuracy = self.accuracy.within(patience)
 
         def of_group(some: Floats) -> Floats:

@@ -57,7 +57,8 @@ class Finder:
         self._uses_timing = pricer.rule.statistic.uses_timing
         if not self._uses_timing:
             self._patience *= _PLANE
-        self._more_never_hurt = pricer.rule.stops_early and not pricer.jumps  # inspections, at the same h
+        # That holds for inspections at the same h under early stopping; off the lattice they are too slow to price.
+        self._more_never_hurt = pricer.rule.stops_early and pricer.method == "lattice" and not pricer.jumps
         if not pricer.exact:  # an estimate's error is larger than the ripples
             self._patience = 0
 

@@ -28,6 +28,7 @@ from .progress import Stages
 _GRID_PROOF_WORK = 4e9
 _NO_TEST_PROOF_WORK = 3e8
 _GAP_WORK = 3e11
+_DOUBT = 1e-5  # of the risk: a plan that may be this much cheaper than the best has not been searched
 _PROOF_SHARE = 0.05  # of the search's own work, if that is more
 
 
@@ -78,6 +79,8 @@ class Procedure:
             limits = ("work",) if free.cut_short else ()
         self.stages.begin(99)
         ranked = self._ranked(plans)
+        if self.rule.stops_early and _leaves_doubt(finder.ledger, ranked[0]):
+            limits = ("work",)
         limits = tuple(dict.fromkeys(limits_reached(finder, self.space, ranked[0]) + limits))
         return self._result(ranked, bound, limits, fixed)
 
@@ -224,3 +227,10 @@ class Procedure:
                 f"{figure(found.lower_bound, 8)}; {reason}"
             )
         return warnings
+
+
+def _leaves_doubt(ledger: Ledger, best: Evaluation) -> bool:
+    """Whether some plan was priced too loosely to tell that it is no better."""
+    entries = ledger.entries
+    loose = entries.allowed & (entries.miss == 0) & (entries.error > _DOUBT * best.risk)
+    return bool((entries.least_risk[loose] < best.risk * (1 - _DOUBT)).any())
