@@ -80,6 +80,7 @@ class Task(NamedTuple):
     measure: int  # what the errors are in, as in walk_bayes.py
     stand_in: int  # for a merged branch that is set aside, as in walk_rate.py
     depth: float  # mass below e^-depth is left out
+    most_work: float  # a job that has done this much divides no more branches, whatever their error
 
 
 class Portion(NamedTuple):
@@ -201,6 +202,11 @@ def _note_extreme(
     note_rate(sums, job, accept, branch_rate(scoring, d, failures, level, left, EARLIEST if accept else LATEST))
 
 
+@inlined
+def _work_of(row: Row, branches: int, scanned: int) -> float:
+    return branches * (_BRANCH_WORK + _NODE_WORK * len(row.f1)) + scanned * _SPLIT_WORK
+
+
 @allocating
 def _walk_row(
     sums: Floats,
@@ -266,7 +272,10 @@ def _walk_row(
             scanned += count
             judgement = judge_splits(margin, splits, count, _settled_of(path, parent), m1, m2, means, task.measure)
 
-        if moments.mass * judgement.merge_error > portion.least_error and not is_outcome:
+        divide = moments.mass * judgement.merge_error > portion.least_error and not is_outcome
+        if divide and (portion.parts == 1 or level <= portion.level):  # above that, the parts must walk alike
+            divide = sums[job, WORK] + _work_of(row, branches, scanned) < task.most_work
+        if divide:
             _remember(path, level, means, judgement)
             _before_first_child(path, row, tables, level, math.log(moments.mass / floor))
             level = _next_branch(path, tables, level, floor)
@@ -290,7 +299,7 @@ def _walk_row(
                 kept = with_room(kept, used, int64(1))
                 used = _tally_by_rate(sums, job, kept, used, scoring, rate, moments.mass, blind_loss(terms, moments))
         level = _next_branch(path, tables, parent, floor)
-    sums[job, WORK] += branches * (_BRANCH_WORK + _NODE_WORK * len(row.f1)) + scanned * _SPLIT_WORK
+    sums[job, WORK] += _work_of(row, branches, scanned)
     return kept, used
 
 

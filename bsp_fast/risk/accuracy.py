@@ -15,6 +15,7 @@ _SMALL_WORK = 2e7  # a pass may always take this much
 _MOST_GROWTH = 30  # of the work from one pass to the next, so that a wrong forecast costs little
 _LONGEST_STEP = 1e4  # of the setting, for the same reason
 _MOST_PASSES = 16
+_STEEPEST_GROWTH = 0.9
 _SAFETY = 1.5  # a pass aims this far below its target, since one that just misses must be done again
 _NEAR_ENOUGH = 3  # times the error that could be afforded
 
@@ -51,6 +52,7 @@ class Attempt(NamedTuple, Generic[T]):
     result: T
     error: float
     work: float
+    cut_short: bool = False  # its error is then true, but says nothing of its setting
 
 
 class Trend(NamedTuple):
@@ -73,9 +75,9 @@ def refined(
 
     Each pass forecasts the next, so one that is out of reach is given up early. The caller checks the error.
     """
-    now = attempt(setting, 0.0)
+    now = best = attempt(setting, 0.0)
     for _ in range(_MOST_PASSES):
-        if now.error <= accuracy.wanted:
+        if best.error <= accuracy.wanted or now.cut_short:
             break
         target = accuracy.wanted
         if trend.work_for(now, target) > accuracy.patience and accuracy.loosest > target:
@@ -96,9 +98,15 @@ def refined(
         setting /= step
         before = now
         now = attempt(setting, before.work * step**trend.growth)
-        if now.error > 0 and step > _SAFETY**2:
+        if now.error <= best.error:
+            best = now
+        if now.cut_short and trend.growth < _STEEPEST_GROWTH:  # take a shorter step instead
+            setting *= step
+            now = before
+            trend = trend._replace(growth=_STEEPEST_GROWTH)
+        elif now.error > 0 and step > _SAFETY**2:
             trend = Trend(
                 order=min(max(math.log(before.error / now.error, step), 0.3), 1.0),
-                growth=min(max(math.log(now.work / before.work, step), 0.15), 0.9),
+                growth=min(max(math.log(now.work / before.work, step), 0.15), _STEEPEST_GROWTH),
             )
-    return now
+    return best

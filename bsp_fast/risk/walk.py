@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import walk_bayes, walk_rate
-from ..kernels.types import Causes, Nodes, Plans
+from ..kernels.types import WORK, Causes, Nodes, Plans
 from ..kernels.walk import ROW_PARTS, Task, walk_sums
-from ..model.arrays import Floats, Numbers
+from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Instead, Wording
 from ..model.rules import Statistic
 from .accuracy import DEFAULT, MOST_WORK, Attempt, Trend, refined
@@ -22,8 +22,11 @@ from .threads import Threads
 
 _NO_NODES = Nodes(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
 _FEW_TOTALS = 2e4  # a plan with no more interval totals in doubt is walked to the end
-_FIRST_ERROR = 1e-6  # a branch's, as a share of the stakes: this pass takes a moment at any size
+_FIRST_ERROR = 1e-6  # a branch's, as a share of the stakes: this pass takes a moment
 _TREND = Trend(order=0.7, growth=0.35)
+_VAST_TOTALS = 1e11  # with more, a pass can take hours where the one before took no time, so each has an allowance
+_OVERRUN = 8  # the allowance, in times the forecast; past it, a pass merges all that is left
+_LEAST_ALLOWANCE = 2e8
 _RANKING_WORK = 4e8  # the outcomes set aside in a pass must fit in memory
 _LEAST_SHARE = 0.2  # of the tolerance, for merging outcomes, however much the claim table took
 _PART_WORK = 1e6  # a pass with less is not divided
@@ -99,12 +102,20 @@ class WalkPricer(ExactPricer):
         error = np.clip(1e-12 * (totals / 1e5) ** 0.5, 1e-12, 1e-8)
         return np.where(totals <= _FEW_TOTALS, 0.0, error)
 
-    def _pass(self, ask: Ask, causes: Causes, errors: Floats, parts: int, threads: Threads) -> Summed:
+    def _allowance(self, plans: Plans, expected_work: float) -> float:
+        """The most work of a pass, for each plan."""
+        if self._totals(size_of(plans)).max() <= _VAST_TOTALS:
+            return math.inf
+        return max(_OVERRUN * expected_work, self.most_search_work if self.screening else _LEAST_ALLOWANCE)
+
+    def _pass(self, ask: Ask, causes: Causes, errors: Floats, expected_work: float, threads: Threads) -> Summed:
         """A branch is divided if it errs by more than its plan's `errors`: a share of the stakes, or a chance."""
         belief = self.belief
         plans = ask.plans
         manner = _MANNERS[ask.aim]
-        task = Task(CODES[ask.statistic], manner.measure, manner.stand_in, belief.depth)
+        parts = _parts(expected_work)
+        allowance = self._allowance(plans, expected_work)
+        task = Task(CODES[ask.statistic], manner.measure, manner.stand_in, belief.depth, allowance / parts)
         failures = np.arange(most_failures(ask.truth, plans, belief.depth) + 1)
         strides = np.ones_like(failures)
         if ask.judge or manner.measure != walk_bayes.CHANCE:
@@ -112,37 +123,37 @@ class WalkPricer(ExactPricer):
         if manner.measure != walk_bayes.CHANCE:
             errors = errors * belief.untested_risk
         judge = ask.judge or _NO_NODES
-        return in_jobs(
-            lambda jobs: walk_sums(
-                ask.truth, judge, strides, belief.terms, causes, plans, jobs, ask.cuts, errors, task
-            ),
-            len(plans.n),
-            parts,
-            threads,
-        )
+
+        def walk(jobs: Ints) -> tuple[Floats, Floats]:
+            sums, kept = walk_sums(ask.truth, judge, strides, belief.terms, causes, plans, jobs, ask.cuts, errors, task)
+            sums[sums[:, WORK] >= task.most_work, WORK] = allowance  # so the total shows that a part ran out
+            return sums, kept
+
+        return in_jobs(walk, len(plans.n), parts, threads)
 
     def _roughly_summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
-        return self._pass(ask, causes, np.array([_FIRST_ERROR]), 1, threads)
+        return self._pass(ask, causes, np.array([_FIRST_ERROR]), 0.0, threads)
 
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         plans = ask.plans
         if self.screening or len(plans.n) > 1:
-            return self._pass(ask, causes, self._screening_error(plans), 1, threads)
+            return self._pass(ask, causes, self._screening_error(plans), 0.0, threads)
         totals = float(self._totals(single_size(plans)))
         most_totals = _FEW_TOTALS if self.accuracy.wanted else MOST_WORK / _BRANCH_WORK
         if self.accuracy.wanted <= DEFAULT.wanted and totals <= most_totals:
-            return self._pass(ask, causes, np.zeros(1), _parts(totals * _BRANCH_WORK), threads)
+            return self._pass(ask, causes, np.zeros(1), totals * _BRANCH_WORK, threads)
         is_chance = _MANNERS[ask.aim].measure == walk_bayes.CHANCE
         accuracy = self.accuracy if ask.aim in (Aim.PRICE, Aim.CHANCE) else self.accuracy.within(_RANKING_WORK)
         accuracy = accuracy._replace(wanted=max(accuracy.wanted, 1e-18))
 
         def attempt(error: float, expected_work: float) -> Attempt[Summed]:
-            found = self._pass(ask, causes, np.array([error]), _parts(expected_work), threads)
+            found = self._pass(ask, causes, np.array([error]), expected_work, threads)
             scale = 1.0 if is_chance else self._least_risk(plans, found.sums)
             # The tolerance is for both errors, but merging less does nothing for the claim table's.
             merged = found.sums.merge_error.item() / scale
             claims = min(found.sums.claim_error.item() / scale, merged * (1 / _LEAST_SHARE - 1))
-            return Attempt(found, merged + claims, max(found.sums.work.item(), 1.0))
+            work = max(found.sums.work.item(), 1.0)
+            return Attempt(found, merged + claims, work, work >= self._allowance(plans, expected_work))
 
         return refined(attempt, accuracy, _FIRST_ERROR, _TREND).result
 
