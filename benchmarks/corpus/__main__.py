@@ -65,17 +65,17 @@ def main():
         WITHOUT[options.without].start()
     warnings.simplefilter("ignore", bsp.ModelWarning)
     known = json.loads(KNOWN.read_text())
-    rows, losses, total = [("Seed", "Rule", "Plan", "Seconds", "Above 0.1.0", "Above the best known")], [], 0.0
+    rows, losses, total = [("Seed", "Rule", "Plan", "CPU seconds", "Above 0.1.0", "Above the best known")], [], 0.0
     for seed in options.seeds:
         problem, rule, space, _ = case(seed)
         entry = known[str(seed)]
-        start = time.perf_counter()
+        start = time.process_time()
         try:
             found = bsp.optimize(problem, rule=rule, space=space)
             plan, risk = found.plan, found.risk
         except bsp.InputError:
             plan, risk = None, math.inf
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         total += seconds
         if options.record and plan:
             tried = dense_trials(problem, rule, space, plan) if plan.n else math.inf
@@ -89,7 +89,7 @@ def main():
     for name, above in zip(("0.1.0", "the best known"), np.array(losses).T, strict=True):
         lost, won = (above > ALLOWED).sum(), (above < -ALLOWED).sum()
         print(f"Against {name}: {lost} lost and {won} won of {len(above)}; at worst {above.max():.1e} of the saving")
-    print(f"{total:.1f} s in all")
+    print(f"{total:.1f} CPU seconds in all")
     sys.exit(int(np.max(losses) > ALLOWED))
 
 
