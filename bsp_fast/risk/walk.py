@@ -54,7 +54,7 @@ _MANNERS = {
 
 class WalkPricer(ExactPricer):
     method = "merge"
-    listing_factor = 30.0  # the open splits are looked at again in every branch
+    listing_factor = 300.0  # the open splits are looked at again in every branch
     most_search_work = 1e9
 
     def work(self, size: Size) -> Numbers:
