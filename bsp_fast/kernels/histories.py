@@ -252,6 +252,7 @@ def _worth_opening(tree: SplitTree, schedule: Schedule, stakes: Stakes, request:
     stop = path.places[m, STOP]
     mass = path.child_mass[m, new]
     saving = 0.0
+    doubt = 0.0
     unsure = False
     for split in range(count):
         accepting = _accepting(tree, stakes, child, first + split)
@@ -263,8 +264,9 @@ def _worth_opening(tree: SplitTree, schedule: Schedule, stakes: Stakes, request:
         floors[split] = floor
         if floor < stopping:
             unsure = True
+            doubt += stakes.split_mass[first + split]
             saving += stakes.split_mass[first + split] * (stopping - floor)
-    return unsure and (weight * saving >= request.least_saving or likeliest > request.least_chance)
+    return unsure and (weight * saving >= request.least_saving or likeliest * doubt > request.least_chance)
 
 
 @helper

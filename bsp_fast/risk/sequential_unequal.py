@@ -35,6 +35,7 @@ _USEFUL_ERROR = 0.01  # a looser tolerance is not worth suggesting
 _SCREENING = Accuracy(wanted=1e-6, loosest=math.inf, patience=1e8)
 _QUICK_WORK = 2e7  # what screening usually takes
 _CHANCE_PATIENCE = 0.1  # of that for the risk: chances are wanted for many lots, and to fewer digits
+_LOOSEST_CHANCE = 5e-3  # an error that a plot would show is worth any patience
 _LOTS_A_PASS = 8
 _DECISION_STEP = 30  # by which the setting falls while an action is in doubt
 _DECISION_WORK = 3e10  # for one pass of that
@@ -159,7 +160,7 @@ class UnequalSequentialPricer(Pricer):
         accuracy = _SCREENING
         if not self.screening:
             patience = max(self.accuracy.patience * _CHANCE_PATIENCE / len(groups), _QUICK_WORK)
-            accuracy = self.accuracy.within(patience)
+            accuracy = Accuracy(self.accuracy.wanted, _LOOSEST_CHANCE, patience)
 
         def of_group(some: Floats) -> Floats:
             best = self._refined(

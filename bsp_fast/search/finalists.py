@@ -32,6 +32,8 @@ def leading_plans(ledger: Ledger, untested: float) -> list[Plan]:
     points = ranked.points.take(deciding < untested * _CHANGES_NOTHING)
     if not stops_early:
         return ledger.domain.plans(points.take(slice(RUNNERS_UP + 1)))
+    first = points.take(slice(RUNNERS_UP + 1))
+    ledger.places(first._replace(k=np.maximum(first.k - 1, 1)))  # in one batch, which the threads can share
     by_size: dict[tuple[int, int], Plan] = {}
     for place in range(min(points.length, 2 * (RUNNERS_UP + 1))):
         (plan,) = ledger.domain.plans(_trimmed(ledger, points.take(np.array([place]))))
