@@ -37,7 +37,8 @@ def problem_of(stated):
     """From the keys of a problem file."""
     belief, loss = prior_of(stated["prior"]), stated["loss"]
     kind = bsp.WarrantyLoss if "period" in loss else bsp.QuadraticLoss
-    return bsp.Problem(belief, kind(**loss), bsp.Costs(**stated["costs"]), weibull_shape=stated.get("weibull_shape"))
+    model = {key: stated.get(key) for key in ("weibull_shape", "acceleration")}
+    return bsp.Problem(belief, kind(**loss), bsp.Costs(**stated["costs"]), **model)
 
 
 def plan_of(stated):

@@ -9,11 +9,12 @@ from typing import NamedTuple, cast
 from numpy.typing import ArrayLike
 
 from ..model import checks
+from ..model.acceleration import ARRHENIUS_KEYS, Arrhenius
 from ..model.checks import within
 from ..model.errors import Fault, InputError
 from ..model.losses import Loss, QuadraticLoss, WarrantyLoss
 from ..model.plan import Plan
-from ..model.priors import LOGNORMAL_KEYS, MTBF_KEYS, GammaDirichlet, Prior, lognormal_prior
+from ..model.priors import LOGNORMAL_KEYS, RANGE_PRIORS, GammaDirichlet, Prior, lognormal_prior, range_keys
 from ..model.problem import Costs, Problem
 from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
 from ..model.space import RiskLimits, SearchSpace
@@ -38,7 +39,7 @@ class ProblemFile(HasRule):
 class _Form(NamedTuple):
     """One way to fill a table. `build` takes the required keys in order, and the optional ones by name."""
 
-    build: Callable[..., Value]
+    build: Callable[..., object]
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
 
@@ -53,10 +54,15 @@ def _by_fields(kind: type[Value]) -> _Form:
     return _Form(kind, required, tuple(field.name for field in fields if field.name not in required))
 
 
-def _mtbf_prior(low: float, high: float, confidence: float, weights: ArrayLike) -> GammaDirichlet:
-    if checks.positive("mtbf_high", high) <= checks.positive("mtbf_low", low):
-        raise InputError(Fault("mtbf_high"), f" ({high}) must be above mtbf_low ({low})")
-    return GammaDirichlet.from_mtbf(low, high, confidence, weights)
+def _range_form(terms: str) -> _Form:
+    low_key, high_key, *_ = keys = range_keys(terms)
+
+    def build(low: float, high: float, confidence: float, weights: ArrayLike) -> GammaDirichlet:
+        if checks.positive(high_key, high) <= checks.positive(low_key, low):
+            raise InputError(Fault(high_key), f" ({high}) must be above {low_key} ({low})")
+        return RANGE_PRIORS[terms](low, high, confidence, weights)
+
+    return _Form(build, keys)
 
 
 def _count_rule(max_failures: int | str) -> CountRule:
@@ -72,7 +78,7 @@ def _bayes_or_sequential(sequential: bool = False) -> Rule:
 _FORMS = {
     "prior": (
         _by_fields(GammaDirichlet),
-        _Form(_mtbf_prior, (*MTBF_KEYS, "cause_weights")),
+        *map(_range_form, RANGE_PRIORS),
         _Form(lognormal_prior, (*LOGNORMAL_KEYS, "cause_weights")),
     ),
     "loss": (
@@ -87,9 +93,10 @@ _FORMS = {
     ),
     "search": (_by_fields(SearchSpace),),
     "search.risk_limits": (_by_fields(RiskLimits),),
+    "acceleration": (_Form(Arrhenius, ARRHENIUS_KEYS),),
     "plan": (_by_fields(Plan), _Form(Plan.equal, ("n", "h", "k"))),
 }
-_LABELS = ("causes", "time_unit", "weibull_shape")
+_LABELS = ("causes", "time_unit", "weibull_shape", "acceleration")  # above the first table; some may be inline tables
 
 
 def read_problem(path: FilePath) -> ProblemFile:
@@ -97,6 +104,7 @@ def read_problem(path: FilePath) -> ProblemFile:
     with within(path):
         text, warnings = problem_text(read_bytes(path, _MOST_BYTES))
         stated = parsed_problem(text)
+    warnings += stated.warnings
     issue(warnings)
     return dataclasses.replace(stated, warnings=warnings)
 
@@ -114,14 +122,21 @@ def parsed_problem(text: str) -> ProblemFile:
         prior=cast(Prior, _built("prior", content["prior"])),
         loss=cast(Loss, _built("loss", content["loss"])),
         costs=cast(Costs, _built("costs", content["costs"])),
-        **{key: content[key] for key in _LABELS if key in content},
+        **{key: _label(key, content[key]) for key in _LABELS if key in content},  # type: ignore[arg-type]  # it checks them
     )
     return ProblemFile(
         problem=problem,
         rule=cast(Rule, _built("rule", content.get("rule", {}))),
         space=cast(SearchSpace, _built("search", content.get("search", {}))),
         plan=cast(Plan, _built("plan", content["plan"])) if "plan" in content else None,
+        warnings=problem.acceleration.doubts() if isinstance(problem.acceleration, Arrhenius) else (),
     )
+
+
+def _label(key: str, value: object) -> object:
+    if isinstance(value, list):
+        return [_label(key, entry) for entry in value]
+    return _built(key, value) if isinstance(value, dict) and key in _FORMS else value
 
 
 def _refuse_unknown(table: str, content: Json) -> None:
@@ -134,7 +149,7 @@ def _refuse_unknown(table: str, content: Json) -> None:
             raise InputError(f"unknown key {checks.shown(key)}; {hint}")
 
 
-def _built(table: str, content: Json) -> Value:
+def _built(table: str, content: Json) -> object:
     checks.instance(table, content, dict, f"a table, [{table}]")
     content = {key: _built(f"{table}.{key}", v) if f"{table}.{key}" in _FORMS else v for key, v in content.items()}
     if table == "rule" and content.get("sequential") is False:

@@ -1,6 +1,7 @@
 """Writing a problem file, with or without the plan that was chosen."""
 
 from ..model import checks
+from ..model.acceleration import Arrhenius
 from ..model.errors import Fault, InputError
 from ..model.plan import Plan
 from ..model.priors import Prior
@@ -59,6 +60,7 @@ def _text_of(stated: ProblemFile) -> str:
         "causes": problem.causes,
         "time_unit": problem.time_unit,
         "weibull_shape": None if problem.weibull_shape == 1 else problem.weibull_shape,
+        "acceleration": None if problem.acceleration == 1 else _factor_value(problem.acceleration),
         "plan": None if stated.plan is None else _plan_table(stated.plan),
         "rule": stated.rule.file_keys() or None,
         "prior": _prior_table(problem.prior),
@@ -85,6 +87,10 @@ def _changes(value: Value, default: Value) -> Table:
     return {key: entry for key, entry in value.to_dict().items() if entry != usual[key]}
 
 
+def _factor_value(factor: float) -> object:
+    return factor.conditions() if isinstance(factor, Arrhenius) else factor
+
+
 def _plan_table(plan: Plan) -> Table:
     if plan.n == 0:
         return {"n": 0}
@@ -99,7 +105,7 @@ def _prior_table(prior: Prior) -> Table:
         raise InputError(
             "a problem file cannot state the ",
             Fault("prior"),
-            f" {prior!r}: it takes a gamma prior, an MTBF range or a lognormal rate; "
+            f" {prior!r}: it takes a gamma prior, an MTBF, FIT or B10 range, or a lognormal rate; "
             "keep this problem with pickle instead",
         )
     return statement.keys

@@ -11,6 +11,8 @@ from .errors import Fault, InputError
 
 LOWEST_SHAPE = 0.1
 HIGHEST_SHAPE = 20.0
+FIT_HOURS = 1e9
+_B10_HAZARD = -math.log(0.9)
 _MOST_DIGITS = 100  # of a hazard time, either side of the point: the range that the kernels can work in
 
 
@@ -25,9 +27,10 @@ def checked_shape(value: object) -> float:
 
 @dataclass(frozen=True)
 class Clock:
-    """How items age. `shape` is β, and 1 for exponential lifetimes."""
+    """How items age. `shape` is β, and 1 for exponential lifetimes. An hour on test is `factor` hours in use."""
 
     shape: float = 1.0
+    factor: float = 1.0
 
     @property
     def is_linear(self) -> bool:
@@ -44,14 +47,14 @@ class Clock:
 
     def on_test(self, times: Numbers) -> Floats:
         """The hazard times of times on test."""
-        return np.asarray(times**self.shape, float)
+        return np.asarray((self.factor * times) ** self.shape, float)
 
     def checked_on_test(self, name: str, time: float) -> float:
-        return self.in_use(name, time)
+        return self.in_use(name, self.factor * time)
 
     def time_on_test(self, hazard_times: Numbers) -> Floats:
         """The inverse of `on_test`."""
-        return np.asarray(hazard_times ** (1 / self.shape), float)
+        return np.asarray(hazard_times ** (1 / self.shape) / self.factor, float)
 
     def rate_of(self, mtbf: float) -> float:
         return 1 / self.in_use("mtbf", mtbf / math.gamma(1 + 1 / self.shape))
@@ -59,3 +62,16 @@ class Clock:
     def mtbf_of(self, rates: Numbers) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
             return np.asarray(math.gamma(1 + 1 / self.shape) * np.power(rates, -1 / self.shape))
+
+    def rate_of_b10(self, b10: float) -> float:
+        return _B10_HAZARD / self.in_use("b10", b10)
+
+    def b10_of(self, rates: Numbers) -> Floats:
+        """The time by which a tenth have failed."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.asarray(np.power(np.divide(_B10_HAZARD, rates), 1 / self.shape))
+
+    def fit_of(self, rates: Numbers) -> Floats:
+        """Failures in 1e9 hours. With a Weibull shape that is over a whole life: 1e9 over the mean life."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.asarray(FIT_HOURS / self.mtbf_of(rates))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Floats
 from .checks import MAX_CAUSES
-from .clock import Clock
+from .clock import FIT_HOURS, Clock
 from .distributions import RateDistribution, SciPyDistribution
 from .errors import Fault, InputError, TooLargeError
 from .imports import scipy
@@ -20,8 +20,7 @@ from .quadrature import PanelRule
 from .values import ArrayValue, Json, Value, figure, plain
 
 MAX_DRAWS = 2_000_000
-MTBF_KEYS = ("mtbf_low", "mtbf_high", "confidence")  # as a problem file states these two priors
-LOGNORMAL_KEYS = ("lognormal_median", "lognormal_sigma")
+LOGNORMAL_KEYS = ("lognormal_median", "lognormal_sigma")  # as a problem file states that prior
 _LEAST_SHAPE = 1e-3  # of a gamma prior; its quadrature rule is tested between these two
 _GREATEST_SHAPE = 1e8
 _LEAST_FITTED_SHAPE = 0.05  # below this, the quantiles that a range is fitted to underflow
@@ -65,15 +64,35 @@ class Prior(Value):
         """This belief, for lifetimes of the given shape."""
         return self
 
+    def terms(self) -> str:
+        """Those in which results speak of a lot's quality: "mtbf", "fit" or "b10"."""
+        return "mtbf"
+
     def statement(self) -> Statement | None:
         """None if no problem file can state it."""
         return None
 
 
+def range_keys(terms: str) -> tuple[str, ...]:
+    """As a problem file states a range."""
+    return f"{terms}_low", f"{terms}_high", "confidence", "cause_weights"
+
+
 class MtbfRange(NamedTuple):
+    """A range of the MTBF, or of what `terms` names."""
+
     low: float
     high: float
     confidence: float
+    terms: str = "mtbf"
+
+    def rates(self, clock: Clock) -> tuple[float, float]:
+        """The lower first."""
+        if self.terms == "b10":
+            return clock.rate_of_b10(self.high), clock.rate_of_b10(self.low)
+        if self.terms == "fit":
+            return clock.rate_of(FIT_HOURS / self.low), clock.rate_of(FIT_HOURS / self.high)
+        return clock.rate_of(self.high), clock.rate_of(self.low)
 
 
 @dataclass(frozen=True)
@@ -102,18 +121,24 @@ class GammaDirichlet(Prior):
 
         A `Problem` with a `weibull_shape` converts it, so that the range still holds for the mean life.
         """
-        low = checks.positive("low", low)
-        high = checks.positive("high", high)
-        if high <= low:
-            raise InputError(
-                Fault("high"), f" must be above low, but the MTBF range is {figure(low)} to {figure(high)}"
-            )
-        return cls._from_range(MtbfRange(low, high, checks.fraction("confidence", confidence)), cause_weights, 1.0)
+        return cls._from_range(_checked_range(low, high, confidence, "mtbf"), cause_weights, 1.0)
+
+    @classmethod
+    def from_fit(cls, low: float, high: float, confidence: float, cause_weights: ArrayLike) -> "GammaDirichlet":
+        """As `from_mtbf`, for failures in 1e9 hours. The problem's times must then be hours.
+
+        With a `weibull_shape` the rate changes with age, and FIT means 1e9 over the mean life.
+        """
+        return cls._from_range(_checked_range(low, high, confidence, "fit"), cause_weights, 1.0)
+
+    @classmethod
+    def from_b10(cls, low: float, high: float, confidence: float, cause_weights: ArrayLike) -> "GammaDirichlet":
+        """As `from_mtbf`, for the time by which a tenth have failed. It follows the problem's `weibull_shape`."""
+        return cls._from_range(_checked_range(low, high, confidence, "b10"), cause_weights, 1.0)
 
     @classmethod
     def _from_range(cls, mtbf: MtbfRange, cause_weights: ArrayLike, weibull_shape: float) -> "GammaDirichlet":
-        clock = Clock(weibull_shape)
-        law = _gamma_between(clock.rate_of(mtbf.high), clock.rate_of(mtbf.low), mtbf.confidence)
+        law = _gamma_between(*mtbf.rates(Clock(weibull_shape)), mtbf.confidence)
         prior = cls(law.shape, law.rate, _weights(cause_weights))
         prior._set(_mtbf=mtbf)
         return prior
@@ -124,11 +149,28 @@ class GammaDirichlet(Prior):
     def for_shape(self, weibull_shape: float) -> Prior:
         return self._from_range(self._mtbf, self.cause_weights, weibull_shape) if self._mtbf else self
 
+    def terms(self) -> str:
+        return self._mtbf.terms if self._mtbf else "mtbf"
+
     def statement(self) -> Statement:
-        weights = {"cause_weights": self.cause_weights}
         if self._mtbf is None:
-            return Statement({"shape": self.shape, "rate": self.rate} | weights, GammaDirichlet)
-        return Statement(dict(zip(MTBF_KEYS, self._mtbf, strict=True)) | weights, GammaDirichlet.from_mtbf)
+            return Statement(self.to_dict() | {"cause_weights": self.cause_weights}, GammaDirichlet)
+        low, high, confidence, terms = self._mtbf
+        keys: Json = dict(zip(range_keys(terms), (low, high, confidence, self.cause_weights), strict=True))
+        return Statement(keys, RANGE_PRIORS[terms])
+
+
+RANGE_PRIORS = {"mtbf": GammaDirichlet.from_mtbf, "fit": GammaDirichlet.from_fit, "b10": GammaDirichlet.from_b10}
+
+
+def _checked_range(low: float, high: float, confidence: float, terms: str) -> MtbfRange:
+    low = checks.positive("low", low)
+    high = checks.positive("high", high)
+    if high <= low:
+        raise InputError(
+            Fault("high"), f" must be above low, but the {terms.upper()} range is {figure(low)} to {figure(high)}"
+        )
+    return MtbfRange(low, high, checks.fraction("confidence", confidence), terms)
 
 
 def _gamma_between(slowest: float, fastest: float, confidence: float) -> GammaLaw:
@@ -146,7 +188,7 @@ def _gamma_between(slowest: float, fastest: float, confidence: float) -> GammaLa
     narrowest = math.log(_GREATEST_SHAPE)
     if not excess_spread(widest) > 0 > excess_spread(narrowest):
         size = "narrow" if excess_spread(widest) > 0 else "wide"
-        raise InputError(f"the MTBF range from low to high is too {size} for a gamma prior at this confidence")
+        raise InputError(f"the range from low to high is too {size} for a gamma prior at this confidence")
     shape = math.exp(scipy("optimize").brentq(excess_spread, widest, narrowest, xtol=1e-14))
     return GammaLaw(shape, float(special.gammainccinv(shape, tail)) / fastest)
 

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import checks
+from .acceleration import checked_factor
 from .arrays import Floats, Numbers
 from .clock import Clock, checked_shape
 from .errors import Fault, InputError
 from .losses import Loss
 from .priors import Prior
 from .values import Value, figure
+
+_HOURS = {"h", "hr", "hrs", "hour", "hours", "std", "stunde", "stunden", "heure", "heures", "hora", "horas", "ore"}
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,9 @@ class Problem(Value):
         A label for output. Nothing is converted: give every time and rate in the same unit.
     weibull_shape : float, optional
         The known shape β of survival exp(−ν t^β). The prior is on that ν. 1 is exponential.
+    acceleration : float, optional
+        The hours of use that an hour on test stands for, as from `arrhenius`. Plans, counts, a search's limits and
+        `costs.time` are on the test's clock; priors, losses, risk limits and estimates are in use.
     """
 
     prior: Prior
@@ -77,6 +83,7 @@ class Problem(Value):
     causes: tuple[str, ...] | None = None
     time_unit: str | None = None
     weibull_shape: float = 1.0
+    acceleration: float = 1.0
 
     def __post_init__(self) -> None:
         checks.instance("prior", self.prior, Prior, "a GammaDirichlet, RateDirichlet or SampledPrior")
@@ -85,6 +92,13 @@ class Problem(Value):
         checks.instance("time_unit", self.time_unit, str | None, "text")
         shape = 1.0 if self.weibull_shape is None else checked_shape(self.weibull_shape)
         self._set(weibull_shape=shape, prior=self.prior.for_shape(shape))
+        self._set(acceleration=1.0 if self.acceleration is None else checked_factor("acceleration", self.acceleration))
+        if self.prior.terms() == "fit" and (self.time_unit or "h").strip(" .").casefold() not in _HOURS:
+            raise InputError(
+                "FIT counts failures in 1e9 hours, but ",
+                Fault("time_unit"),
+                f' is {checks.shown(self.time_unit)}; give every time in "hours", or state the prior as an MTBF range',
+            )
         linear, _ = self.loss.factors()
         self._check_cause_count(f"the loss's {self.loss.per_cause_key}", len(linear))
         if self.causes is not None:
@@ -107,7 +121,7 @@ def cause_names(problem: Problem) -> tuple[str, ...]:
 
 
 def clock_of(problem: Problem) -> Clock:
-    return Clock(problem.weibull_shape)
+    return Clock(problem.weibull_shape, float(problem.acceleration))
 
 
 def _name(name: str, value: object) -> str:

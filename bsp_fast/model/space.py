@@ -1,6 +1,6 @@
 """The plans that a search may choose from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from . import checks
 from .checks import MAX_INSPECTIONS
@@ -13,22 +13,47 @@ MAX_PRICED_ITEMS = 100_000  # rounding in the logarithms of binomial coefficient
 
 @dataclass(frozen=True)
 class RiskLimits(Value):
-    """Reject a lot of `good_mtbf` with chance at most `producer_risk`; accept one of `bad_mtbf`, `consumer_risk`."""
+    """Reject a good lot with chance at most `producer_risk`, and accept a bad one with at most `consumer_risk`.
 
-    good_mtbf: float
-    producer_risk: float
-    bad_mtbf: float
-    consumer_risk: float
+    Either side may be left out. A lot is given by its MTBF, or by its reliability at `mission_time`, both in use.
+    """
+
+    good_mtbf: float | None = None
+    producer_risk: float | None = None
+    bad_mtbf: float | None = None
+    consumer_risk: float | None = None
+    mission_time: float | None = field(default=None, kw_only=True)
+    good_reliability: float | None = field(default=None, kw_only=True)
+    bad_reliability: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set(
-            good_mtbf=checks.positive("good_mtbf", self.good_mtbf),
-            producer_risk=checks.fraction("producer_risk", self.producer_risk),
-            bad_mtbf=checks.positive("bad_mtbf", self.bad_mtbf),
-            consumer_risk=checks.fraction("consumer_risk", self.consumer_risk),
-        )
-        if self.good_mtbf <= self.bad_mtbf:
-            raise InputError(f"good_mtbf ({figure(self.good_mtbf)}) must be above bad_mtbf ({figure(self.bad_mtbf)})")
+        for name, value in vars(self).copy().items():
+            if value is not None:
+                check = checks.positive if name.endswith(("_mtbf", "_time")) else checks.fraction
+                self._set(**{name: check(name, value)})
+        self._check_side("good", "producer_risk")
+        self._check_side("bad", "consumer_risk")
+        if not (self.producer_risk or self.consumer_risk):
+            raise InputError(
+                "risk limits need a consumer_risk and its bad lot, a producer_risk and its good lot, or both"
+            )
+        if (self.mission_time is None) != (self.good_reliability is None and self.bad_reliability is None):
+            raise InputError(
+                Fault("mission_time"), " goes with good_reliability or bad_reliability; give both or neither"
+            )
+        for quality in "mtbf", "reliability":
+            good, bad = getattr(self, f"good_{quality}"), getattr(self, f"bad_{quality}")
+            if good and bad and good <= bad:
+                raise InputError(f"good_{quality} ({figure(good)}) must be above bad_{quality} ({figure(bad)})")
+
+    def _check_side(self, lot: str, risk: str) -> None:
+        stated = [name for name in (f"{lot}_mtbf", f"{lot}_reliability") if getattr(self, name)]
+        if len(stated) > 1:
+            raise InputError(Fault(stated[0]), f" and {stated[1]} both state the {lot} lot; give one of them")
+        if stated and not getattr(self, risk):
+            raise InputError(Fault(risk), f" is missing; {stated[0]} needs it")
+        if getattr(self, risk) and not stated:
+            raise InputError(Fault(f"{lot}_mtbf"), f" is missing; {risk} needs it, or {lot}_reliability")
 
 
 @dataclass(frozen=True, kw_only=True)

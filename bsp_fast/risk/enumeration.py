@@ -47,7 +47,7 @@ class EnumerationPricer(ExactPricer):
             f"it has {outcomes} outcomes. With these inspections it can price n up to "
             f"{self.largest_n(size, self.most_work):,}. Use ",
             Instead("method", "auto"),
-            ", which reaches much further, or estimate with ",
+            ", which takes the lattice or merges outcomes and reaches much further; or estimate with ",
             Instead("method", "monte-carlo"),
         )
 

@@ -168,8 +168,12 @@ class ExactPricer(Pricer):
         if demands is None:
             return Cuts(np.full(count, self.rule.lowest_cut), np.full(count, math.inf))
         for_good, for_bad = (Aim.LEAST_CHANCE, Aim.MOST_CHANCE) if surely else (Aim.MOST_CHANCE, Aim.LEAST_CHANCE)
-        must_accept = self._quantiles(plans, demands.good_rate, demands.least_accepted_good, for_good, threads)
-        must_reject = self._quantiles(plans, demands.bad_rate, demands.most_accepted_bad, for_bad, threads)
+        must_accept = np.zeros(count)
+        if demands.has_producer:
+            must_accept = self._quantiles(plans, demands.good_rate, demands.least_accepted_good, for_good, threads)
+        must_reject = np.full(count, math.inf)
+        if demands.has_consumer:
+            must_reject = self._quantiles(plans, demands.bad_rate, demands.most_accepted_bad, for_bad, threads)
         return Cuts(np.maximum(must_accept * (1 + 3 * TIE), self.rule.lowest_cut), must_reject * (1 - 3 * TIE))
 
     def _quantiles(self, plans: Plans, rate: float, level: float, aim: Aim, threads: Threads) -> Floats:

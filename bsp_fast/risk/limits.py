@@ -12,8 +12,10 @@ from .demands import Demands
 
 
 class Risks(NamedTuple):
-    producer: float
-    consumer: float
+    """A side that has no limit has no risk."""
+
+    producer: float | None
+    consumer: float | None
     error: float = 0.0  # of merging
 
     def missed(self, limits: RiskLimits) -> list[str]:
@@ -22,7 +24,7 @@ class Risks(NamedTuple):
         return [
             f"the {side}'s risk is {percent(risk)}, above its limit of {percent(limit)}"
             for side, risk, limit in sides
-            if risk > limit
+            if risk and limit and risk > limit
         ]
 
     def warnings(self, limits: RiskLimits) -> tuple[str, ...]:
@@ -33,7 +35,11 @@ class Risks(NamedTuple):
 
 def risks_of(belief: Belief, plan: Plan, rule: Rule, limits: RiskLimits) -> Risks:
     """Exact, at the prior's mean cause shares, for a rule whose threshold is filled in."""
-    rates = Demands.of(limits, belief.clock).rates
-    chances = acceptance_chances(belief, plan, rule, rates, belief.mean_shares, workers=1)
+    demands = Demands.of(limits, belief.clock)
+    chances = acceptance_chances(belief, plan, rule, demands.rates, belief.mean_shares, workers=1)
     good, bad = chances.accept.tolist()
-    return Risks(producer=1 - good, consumer=bad, error=float(chances.error.max()))
+    return Risks(
+        producer=1 - good if demands.has_producer else None,
+        consumer=bad if demands.has_consumer else None,
+        error=float(chances.error.max()),
+    )

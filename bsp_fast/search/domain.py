@@ -187,6 +187,8 @@ class Domain:
 
 def _fewest_items(demands: Demands, max_n: int) -> int:
     """No test of fewer items meets the limits: the most powerful one watches them all fail, and adds their lives."""
+    if not (demands.has_producer and demands.has_consumer):
+        return 1
     special = scipy("special")
     n = np.arange(1, max_n + 1)
     for part in np.split(n, [100, 1000]):  # the answer is usually small, and these functions are slow

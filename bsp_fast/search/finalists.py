@@ -101,6 +101,6 @@ class Judge:
         if not limits:
             return found
         risks = risks_of(self._pricer.belief, found.plan, found.rule, limits)
-        if not found.plan.n or risks.missed(limits):
+        if risks.missed(limits):
             return None
         return dataclasses.replace(found, producer_risk=risks.producer, consumer_risk=risks.consumer)

@@ -40,9 +40,11 @@ def limits_reached(finder: Finder, space: SearchSpace, best: Evaluation) -> tupl
         if limit.surely or (limit.at_it and cannot_tell) or (stated and _cheaper_beyond(finder, limit, best)):
             reached.append(limit.name)
     if space.risk_limits:
-        free_pricer = ledger.pricer.with_rule(ledger.pricer.rule).for_search()
-        prices = free_pricer.price(batch_of(best.plan, ledger.domain.clock))
-        unlimited = prices.risk(free_pricer.costs, best.plan.n).item()
+        unlimited = best.risk
+        if best.plan.n:
+            free_pricer = ledger.pricer.with_rule(ledger.pricer.rule).for_search()
+            prices = free_pricer.price(batch_of(best.plan, ledger.domain.clock))
+            unlimited = prices.risk(free_pricer.costs, best.plan.n).item()
         cheapest = ledger.entries.risk[ledger.entries.allowed].min()
         if min(unlimited, finder.untested, cheapest) < _clearly_below(best, ledger):
             reached.append("risk_limits")

@@ -46,7 +46,10 @@ class Procedure:
         self.judge = Judge(pricer, method)
         self.domain = Domain.of(self.belief, self.rule, space, pricer.method)
         self.no_test = evaluation(pricer, Plan(0))
-        self.may_skip = space.min_n == 0 and not space.risk_limits
+        # Deciding untested can meet a one-sided limit.
+        skipping = self.judge.if_within_limits(self.no_test) if space.min_n == 0 else None
+        self.may_skip = skipping is not None
+        self.no_test = skipping or self.no_test
 
     def run(self) -> Optimum:
         if self.domain.max_n == 0:
@@ -187,7 +190,7 @@ class Procedure:
         limits = {name: getattr(self.space, name) for name in ("max_n", "max_k", "max_duration", "h_step")}
         named = [f"{name} ({figure(value)})" for name, value in limits.items() if value is not None]
         stated = ", ".join([*named, "times"] if self.space.times else named)
-        words: Wording = ("no plan was found that meets both ", Fault("risk_limits"))
+        words: Wording = ("no plan was found that meets the ", Fault("risk_limits"))
         words += (": allow larger risks, or MTBFs further apart",)
         if stated:
             words += (f"; or relax {stated}",)

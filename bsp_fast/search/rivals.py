@@ -13,7 +13,8 @@ _CHEAPER = 1 - 1e-9  # less than this is a tie, but for rounding
 
 def better_rival(search: Callable[[Rule], Optimum], limits: RiskLimits, risk: float) -> str | None:
     """In words, the plan of the simplest rule with a threshold that meets the limits for less than `risk`."""
-    mission = float(f"{limits.bad_mtbf / 10:.1g}")  # any would do: the best threshold moves with it
+    life = limits.bad_mtbf or limits.good_mtbf or 0.0
+    mission = limits.mission_time or float(f"{life / 10:.1g}")  # any would do: the best threshold moves with it
     rivals = {
         'max_failures = "best"': CountRule(),
         f"mission_time = {figure(mission)}": ReliabilityRule(mission),

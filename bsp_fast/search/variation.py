@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from ..model import checks
+from ..model.acceleration import Arrhenius
 from ..model.errors import Fault, InputError
 from ..model.priors import Prior
 from ..model.problem import Problem
@@ -74,6 +75,8 @@ def _form(value: object, wanted: Collection[str]) -> _Form:
 def _fields(value: object) -> _Form:
     if isinstance(value, Case):
         return _Form(value._asdict(), Case)
+    if isinstance(value, Arrhenius):
+        return _Form(dict(value.conditions()), Arrhenius)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         kind = type(value)
         parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
