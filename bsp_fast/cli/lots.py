@@ -8,6 +8,7 @@ import typer
 
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
+from ..lots.terms import terms_of
 from ..model.errors import InputError
 from ..model.problem import clock_of
 from ..report.blocks import Section
@@ -58,20 +59,23 @@ def decide(
             warnings += ("the last row is taken as the final inspection; if more are planned, give --k or --times",)
     decision = decide_lot(problem, test.plan, test, rule=stated.rule, risk_limits=stated.space.risk_limits)
     decision = dataclasses.replace(decision, warnings=warnings + decision.warnings)
-    reading = reading_section(read, saved)
+    terms = terms_of(problem)
+    reading = reading_section(read, saved, terms)
 
     def sections() -> list[Section]:
         return [
             reading,
-            lot_text.counts_section(test, read.causes),
-            lot_text.estimates_section(problem, decision),
+            lot_text.counts_section(problem, test),
+            lot_text.estimates_section(problem, decision, stated.space.risk_limits),
             lot_text.decision_section(problem, decision),
         ]
 
-    write_page(report, problem, decision, None, [reading])
+    write_page(report, problem, decision, stated.space, [reading])
     if as_json:
         show([reading], stderr=True)
-    emit(as_json, lambda: decision.to_dict() | {"reading": reading_data(read, saved)}, sections, decision.warnings)
+    emit(
+        as_json, lambda: decision.to_dict() | {"reading": reading_data(read, saved, terms)}, sections, decision.warnings
+    )
 
 
 def fit_prior(

@@ -18,6 +18,8 @@ from ..model.results import Evaluation, Optimum
 from ..report import plan_text
 from ..report.blocks import Section
 from ..report.comparison import comparison_section
+from ..report.limit_text import risks_section
+from ..report.money import Money
 from ..report.rule_text import short_rule_section
 from ..risk.evaluate import evaluate as evaluate_plan
 from ..risk.schedules import evened
@@ -30,7 +32,8 @@ from .wording import worded
 
 def example(
     name: Annotated[
-        str, typer.Argument(help="paper, warranty or tube; for counts, warranty-counts or past-lots.")
+        str,
+        typer.Argument(help="paper, warranty, chip or tube; for counts, warranty-counts, chip-counts or past-lots."),
     ] = "paper",
 ) -> None:
     """Print a commented problem file to start from."""
@@ -67,7 +70,12 @@ def optimize(
     )
     _save(save, stated, best)
     write_page(report, stated.problem, best, stated.space)
-    emit(as_json, best.to_dict, lambda: [*_sections(stated, best), plan_text.search_section(best)], best.warnings)
+    emit(
+        as_json,
+        best.to_dict,
+        lambda: [*_sections(stated, best), plan_text.search_section(stated.problem, best)],
+        best.warnings,
+    )
 
 
 def evaluate(
@@ -103,15 +111,17 @@ def evaluate(
         unmet = f"{worded(error)}. The figures are for the cheapest threshold, which ignores the limits"
         result = dataclasses.replace(result, warnings=(unmet, *result.warnings))
     extra: list[Section] = []
+    extra_on_page: list[Section] = []
     data = result.to_dict()
     warnings = result.warnings
     if compare:
         best = _rival(stated, workers, tolerance)
-        extra.append(comparison_section(result, best, stated.space))
+        extra.append(comparison_section(stated.problem, result, best, stated.space))
+        extra_on_page.append(comparison_section(stated.problem, result, best, stated.space, Money.near(result.risk)))
         warnings += tuple(f"in the search for --compare, {each}" for each in best.warnings if each not in warnings)
         data |= {"optimum": best.to_dict(), "saving": result.risk - best.risk}
     _save(save, stated, result)
-    write_page(report, stated.problem, result, stated.space, extra)
+    write_page(report, stated.problem, result, stated.space, extra_on_page)
     emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, warnings)
 
 
@@ -146,5 +156,5 @@ def _sections(stated: ProblemFile, result: Evaluation) -> list[Section]:
         sections.append(short_rule_section(problem, result.plan, result.rule))
     sections.append(plan_text.cost_section(problem, result))
     if stated.space.risk_limits:
-        sections.append(plan_text.risks_section(problem, result, stated.space.risk_limits))
+        sections.append(risks_section(problem, result, stated.space.risk_limits))
     return sections

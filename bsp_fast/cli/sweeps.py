@@ -13,6 +13,7 @@ import typer
 
 from ..files.numbers import refuse_split_number
 from ..files.text import CSV, write_whole
+from ..lots.terms import terms_of
 from ..model import checks
 from ..model.errors import InputError
 from ..model.imports import optional_module
@@ -79,8 +80,13 @@ def sweep(
     title = "The best plan for each case"
     if stopped := len([row for row in result if cut_short(row)]):
         title = "The plan found for each case"
-        notes.append(f"a work limit stopped {stopped} of {len(result)} searches, so their plans may not be the optimum")
-    emit(as_json, result.to_dict, lambda: [Section(title, [Grid(header, rows)])], notes)
+        notes.append(
+            f"{stopped} of {len(result)} searches met plans too large to price, so theirs may not be the optimum"
+        )
+    blocks: list[str | Grid] = [Grid(header, rows)]
+    if terms_of(stated.problem).accelerated or any(key.startswith("acceleration") for key in header):
+        blocks.append("The times of plans and of the search are on test; priors, losses and risk limits are in use.")
+    emit(as_json, result.to_dict, lambda: [Section(title, blocks)], notes)
     if unsaved:
         raise InputError(unsaved)
     if job.lost:

@@ -12,6 +12,7 @@ from ..model.rules import HasRule, Rule
 from ..model.values import Json, Result, figure
 from ..risk.belief import belief_of
 from .posterior import Posterior, posterior_of
+from .terms import terms_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +69,7 @@ class Decision(HasRule, Result):
 
     @cached_property
     def posterior(self) -> Posterior:
-        return posterior_of(belief_of(self._problem), self.test, self._confidence)
+        return posterior_of(belief_of(self._problem), self.test, self._confidence, terms_of(self._problem))
 
     def to_dict(self) -> Json:
         return super().to_dict() | {"posterior": self.posterior.to_dict()}

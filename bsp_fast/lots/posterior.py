@@ -1,6 +1,6 @@
 """What is believed about a lot after its test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ..model.rules import Interval
 from ..model.values import Result, figure
 from ..risk.belief import Belief
 from .knowledge import knowledge_of
+from .terms import Terms
+
+_PLAIN_TERMS = Terms()
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,21 +42,31 @@ class Posterior(Result):
     rate_intervals: tuple[Interval, ...]
     share_means: tuple[float, ...]
     share_intervals: tuple[Interval, ...]
+    _terms: Terms = field(default=_PLAIN_TERMS, compare=False)
 
     def _lines(self) -> list[tuple[str, str]]:
-        def told(middle: float, interval: Interval) -> str:
-            return f"{figure(middle, 4)} ({figure(interval[0], 4)} to {figure(interval[1], 4)})"
+        terms = self._terms
 
-        by_cause = zip(self.causes, self.rate_means, self.rate_intervals, strict=True)
-        return [
-            ("intervals", f"{100 * self.confidence:g}% credible, equal tails, by {self.method}"),
-            ("MTBF, median", told(self.mtbf_median, self.mtbf_interval)),
-            ("total rate, mean", told(self.total_rate_mean, self.total_rate_interval)),
-            *((f"rate of {name}", told(mean, interval)) for name, mean, interval in by_cause),
-        ]
+        def told(middle: float, low: float, high: float) -> str:
+            return f"{figure(middle, 4)} ({figure(low, 4)} to {figure(high, 4)})"
+
+        def rate(mean: float, interval: Interval) -> str:
+            return told(*map(terms.rate_shown, (mean, *interval)))
+
+        lines = [("intervals", f"{100 * self.confidence:g}% credible, equal tails")]
+        if not terms.rates_in_fit:
+            median = terms.quality_at(np.array([self.mtbf_median])).item()
+            lines.append(
+                (f"{terms.in_use(terms.name)}, median", told(median, *terms.interval_of(self.total_rate_interval)))
+            )
+        word = "FIT" if terms.rates_in_fit else "rate"
+        lines.append((f"{terms.in_use(f'total {word}')}, mean", rate(self.total_rate_mean, self.total_rate_interval)))
+        for name, mean, interval in zip(self.causes, self.rate_means, self.rate_intervals, strict=True):
+            lines.append((terms.in_use(f"{word} of {name}"), rate(mean, interval)))
+        return lines
 
 
-def posterior_of(belief: Belief, test: LifeTest, confidence: float) -> Posterior:
+def posterior_of(belief: Belief, test: LifeTest, confidence: float, terms: Terms = _PLAIN_TERMS) -> Posterior:
     known = knowledge_of(belief, test)
     tails = np.array([1 - confidence, 1 + confidence]) / 2
     total = known.total_rate(tails)
@@ -71,4 +84,5 @@ def posterior_of(belief: Belief, test: LifeTest, confidence: float) -> Posterior
         rate_intervals=tuple(rate.interval for rate in rates),
         share_means=tuple(share.mean for share in shares),
         share_intervals=tuple(share.interval for share in shares),
+        _terms=terms,
     )

@@ -18,6 +18,7 @@ _INCHES = (4.8, 3.2)  # two fit side by side on a page
 # The ratios of an axis's ends up to which there is room for ticks at 1, 2 and 5, and at 1 and 3.
 _THREE_TICKS = 50
 _TWO_TICKS = 300
+_THOUSANDS = (1e3, 1e12)  # amounts that are written with separators
 
 
 def add_polygons(ax: "Axes", corners: NDArray[np.float64], colour: str, label: str) -> None:
@@ -37,7 +38,16 @@ def plain_ticks(ax: "Axes") -> None:
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-HELPERS: dict[str, Callable[..., None]] = {"add_polygons": add_polygons, "plain_ticks": plain_ticks}
+def money_ticks(ax: "Axes") -> None:
+    if _THOUSANDS[0] <= ax.get_ylim()[1] < _THOUSANDS[1]:
+        ax.yaxis.set_major_formatter("{x:,.12g}")
+
+
+HELPERS: dict[str, Callable[..., None]] = {
+    "add_polygons": add_polygons,
+    "plain_ticks": plain_ticks,
+    "money_ticks": money_ticks,
+}
 
 
 def render(sketches: list[list[Step]]) -> list[bytes]:

@@ -3,39 +3,46 @@
 import math
 
 from ..model.plan import SAME_TIME, Plan
+from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum, cut_short
 from ..model.space import SearchSpace
 from ..model.values import figure
 from ..risk.limits import Risks
 from ..search.domain import DEFAULT_MAX_K, DEFAULT_MAX_N, DEFAULT_SEQUENTIAL_MAX_K
 from .blocks import Grid, Section
-from .plan_text import brief, risk_of
+from .money import IN_FULL, Money
+from .plan_text import brief, plans_heading
 
 _ROUNDING = 1e-9  # risks this close, relatively, are the same
 _STANDARD_ERRORS = 2  # a sampled difference smaller than this many may be chance
 
 
-def comparison_section(result: Evaluation, found: Optimum, space: SearchSpace) -> Section:
+def comparison_section(
+    problem: Problem, result: Evaluation, found: Optimum, space: SearchSpace, money: Money = IN_FULL
+) -> Section:
     is_best = found.risk <= result.risk * (1 + _ROUNDING) and not cut_short(found)
     rows: list[tuple[str, ...]] = [
-        (name, brief(each.plan), str(each.rule), risk_of(each))
+        (name, brief(each.plan), str(each.rule), money.risk(each))
         for name, each in (("This", result), ("Best" if is_best else "Found", found))
     ]
-    blocks: list[str | Grid] = [Grid(("", "Plan", "Rule", "Expected cost"), rows), _verdict(result, found, space)]
+    blocks: list[str | Grid] = [
+        Grid(("", plans_heading(problem, "Plan"), "Rule", "Expected cost"), rows),
+        _verdict(result, found, space, money),
+    ]
     if cut_short(found):
-        blocks.append("A work limit stopped the search, so a plan cheaper than both may exist.")
+        blocks.append("The search stopped at plans too large to price, so a plan cheaper than both may exist.")
     if result.error_bound is None and result.standard_error is None:
         blocks.append("This plan's cost is an approximation, and so is the difference.")
     return Section("Beside the best plan" if is_best else "Beside the plan that the search found", blocks)
 
 
-def _verdict(result: Evaluation, found: Optimum, space: SearchSpace) -> str:
+def _verdict(result: Evaluation, found: Optimum, space: SearchSpace, money: Money) -> str:
     saving = result.risk - found.risk
     if abs(saving) <= _ROUNDING * found.risk + _doubt(result) + _doubt(found):
         return "The two cost the same, as nearly as these figures can tell."
     if saving > 0:
-        return f"The {'plan found' if cut_short(found) else 'best plan'} would save {figure(saving)} a lot."
-    cheaper = f"This plan costs {figure(-saving)} less than the one that the search found."
+        return f"The {'plan found' if cut_short(found) else 'best plan'} would save {money.told(saving)} a lot."
+    cheaper = f"This plan costs {money.told(-saving)} less than the one that the search found."
     if reasons := _outside(result, space):
         return f"{cheaper} The search was not allowed to choose it: {'; '.join(reasons)}."
     if cut_short(found) or result.error_bound is None:

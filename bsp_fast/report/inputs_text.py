@@ -1,5 +1,6 @@
 """A problem's inputs, listed so that a report can be checked and repeated."""
 
+from ..lots.terms import terms_of
 from ..model.problem import Problem
 from ..model.space import SearchSpace
 from ..model.values import Json, figure
@@ -8,9 +9,17 @@ from .blocks import Grid, Section
 
 
 def inputs_section(problem: Problem, space: SearchSpace | None) -> Section:
-    labels = {"causes": problem.causes, "time_unit": problem.time_unit, "weibull_shape": problem.weibull_shape}
+    labels: Json = {"causes": problem.causes, "time_unit": problem.time_unit, "weibull_shape": problem.weibull_shape}
+    accelerated = terms_of(problem).accelerated
+    if accelerated:
+        labels |= {"acceleration": problem.to_dict()["acceleration"]}
     tables = {"prior": _prior_keys(problem), "loss": problem.loss.to_dict(), "costs": problem.costs.to_dict()}
-    return Section("Inputs", [Grid((), _flat(labels | tables | {"search": space and space.to_dict()}))])
+    blocks: list[str | Grid] = [Grid((), _flat(labels | tables | {"search": space and space.to_dict()}))]
+    if accelerated:
+        blocks.append(
+            "The prior, the loss and the risk limits are in use; costs.time and the search's times are on test."
+        )
+    return Section("Inputs", blocks)
 
 
 def _prior_keys(problem: Problem) -> Json:

@@ -1,26 +1,25 @@
 """A plan or a decision as one self-contained, printable page."""
 
-import html
 import importlib.resources
 from collections.abc import Iterable
 from functools import partial
 
 from ..files.text import HTML, FilePath, check_writable, write_whole
 from ..lots.decision import Decision
-from ..lots.decision_table import DecisionTable, decision_table
+from ..lots.terms import terms_of
 from ..model import checks
-from ..model.errors import TooLargeError
-from ..model.plan import Plan
-from ..model.problem import Problem, cause_names
+from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
 from ..model.space import SearchSpace
-from ..model.values import figure, printable
-from ..risk.belief import belief_of
-from . import lot_text, plan_text, plots
-from .blocks import Grid, Section
+from . import lot_text, markup, plan_text, plots
+from .blocks import Section
 from .figures import Drawing, figures
+from .form import form_html
 from .inputs_text import inputs_section
-from .rule_text import full_rule_section
+from .limit_text import risks_section
+from .money import Money
+from .rule_text import sheet_rule
+from .sheet import sheet
 
 
 def write_report(
@@ -40,51 +39,14 @@ def write_report(
 def page(
     problem: Problem, result: Evaluation | Decision, space: SearchSpace | None, extra: Iterable[Section] = ()
 ) -> str:
-    """`extra` sections follow the main ones."""
-    plan = result.plan
-    rule = result.rule
-    table: DecisionTable | str = "there is no test"
-    drawings: list[Drawing] = []
-    if plan.n:
-        try:
-            table = decision_table(problem, plan, rule)
-        except TooLargeError as error:
-            table = str(error)
-        drawings.append(("The OC curve", partial(plots.oc_curve, problem, plan, rule=rule)))
-    if isinstance(table, DecisionTable):
-        drawings += [
-            ("Where the rule accepts and rejects", partial(plots.draw_regions, table, m)) for m in table.entries
-        ]
-    when = [full_rule_section(problem, rule, table)] if plan.n else []
+    """`extra` sections follow a plan's costs, or a decision's verdict."""
     if isinstance(result, Decision):
         title = "Lot decision"
-        sections = [
-            lot_text.decision_section(problem, result),
-            lot_text.counts_section(result.test, cause_names(problem)),
-            lot_text.estimates_section(problem, result),
-        ]
-        later = when
-        drawings.insert(0, ("The MTBF, before and after the test", partial(plots.prior_and_posterior, problem, result)))
+        body = _decision_body(problem, result, space or SearchSpace(), extra)
     else:
         title = "Life test plan"
-        schedule = plan_text.schedule_section(problem, result)
-        schedule = schedule._replace(blocks=schedule.blocks + _count_sheet(problem, plan))
-        sections = [*plan_text.caution_sections(result), schedule, *when]
-        sections.append(plan_text.cost_section(problem, result))
-        if space and space.risk_limits:
-            sections.append(plan_text.risks_section(problem, result, space.risk_limits))
-        later = [plan_text.search_section(result)] if isinstance(result, Optimum) else []
-        if plan.n:
-            drawings.append(
-                ("The cost with other numbers of items", partial(plots.risk_against_n, problem, plan, rule=rule))
-            )
-            drawings.append(("The cost with other intervals", partial(plots.risk_against_h, problem, plan, rule=rule)))
-    body = [
-        *(f'<p class="warning">Warning: {_text(warning)}.</p>' for warning in result.warnings),
-        *map(_section, [*sections, *extra]),
-        figures(drawings),
-        *map(_section, [*later, inputs_section(problem, space)]),
-    ]
+        body = _plan_body(problem, result, space or SearchSpace(), extra)
+    body.append(markup.section(inputs_section(problem, space)))
     style = importlib.resources.files(__package__).joinpath("page.css").read_text("utf-8")
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -95,28 +57,58 @@ def page(
     )
 
 
-def _count_sheet(problem: Problem, plan: Plan) -> list[str | Grid]:
-    """Blank cells for the lab to fill in."""
-    causes = cause_names(problem) if belief_of(problem).cause_count > 1 else ("Failures",)
-    header = ("Inspection", f"Time ({problem.time_unit})" if problem.time_unit else "Time", *causes, "Still working")
-    rows = [(str(m), figure(time, 7), *[""] * (len(causes) + 1)) for m, time in enumerate(plan.times, 1)]
-    return [Grid(header, rows)] if rows else []
+def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: Iterable[Section]) -> list[str]:
+    plan = result.plan
+    rule = result.rule
+    money = Money.near(result.risk)
+    body = [*_warnings(result), *(markup.section(each, "warning") for each in plan_text.caution_sections(result))]
+    drawings: list[Drawing] = []
+    if plan.n:
+        body.append(f'<div class="sheet">\n{sheet(problem, result, sheet_rule(problem, plan, rule))}\n</div>')
+        body.append(form_html(problem, plan, rule))
+        drawings = [
+            _oc_drawing(problem, result, space),
+            ("The cost with other numbers of items", partial(plots.draw_against_n, problem, plan, rule, space)),
+            ("The cost with shorter or longer times", partial(plots.draw_against_h, problem, plan, rule, space)),
+        ]
+    else:
+        body.append(markup.section(plan_text.schedule_section(problem, result), "verdict"))
+    sections = [plan_text.cost_section(problem, result, money)]
+    if space.risk_limits:
+        sections.append(risks_section(problem, result, space.risk_limits))
+    body += map(markup.section, [*sections, *extra])
+    body.append(figures(drawings))
+    if isinstance(result, Optimum):
+        body.append(markup.section(plan_text.search_section(problem, result, money)))
+    return body
 
 
-def _text(words: str) -> str:
-    return html.escape(printable(words))
+def _decision_body(problem: Problem, decision: Decision, space: SearchSpace, extra: Iterable[Section]) -> list[str]:
+    money = Money.near(problem.costs.reject)
+    sections = [
+        *extra,
+        lot_text.counts_section(problem, decision.test),
+        lot_text.estimates_section(problem, decision, space.risk_limits),
+        Section("The figures behind the verdict", [lot_text.decision_figures(problem, decision, money)]),
+    ]
+    caption = f"The {terms_of(problem).name}, before and after the test"
+    drawings: list[Drawing] = [(caption, partial(plots.prior_and_posterior, problem, decision))]
+    if decision.plan.n:
+        sections.append(sheet_rule(problem, decision.plan, decision.rule))
+        drawings.append(_oc_drawing(problem, decision, space))
+    verdict = Section(lot_text.verdict_of(decision), list(lot_text.reasons(problem, decision, money)))
+    return [
+        markup.section(verdict, f"verdict {decision.action.value}"),
+        *_warnings(decision),
+        *map(markup.section, sections),
+        figures(drawings),
+    ]
 
 
-def _section(section: Section) -> str:
-    blocks = (_grid(block) if isinstance(block, Grid) else f"<p>{_text(block)}</p>" for block in section.blocks)
-    return "\n".join([f"<section>\n<h2>{_text(section.title)}</h2>", *blocks, "</section>"])
+def _oc_drawing(problem: Problem, result: Evaluation | Decision, space: SearchSpace) -> Drawing:
+    draw = partial(plots.draw_oc, problem, result.plan, result.rule, space.risk_limits)
+    return "The OC curve: how often a lot is accepted", draw
 
 
-def _grid(grid: Grid) -> str:
-    def line(cells: tuple[str, ...], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>\n"
-
-    caption = f"<caption>{_text(grid.caption)}</caption>" if grid.caption else ""
-    head = f"<thead>{line(grid.header, 'th')}</thead>" if grid.header else ""
-    rows = "".join(line(row, "td") for row in grid.rows)
-    return f'<table class="{"grid" if grid.header else "values"}">{caption}{head}<tbody>\n{rows}</tbody></table>'
+def _warnings(result: Evaluation | Decision) -> list[str]:
+    return [f'<p class="warning">Warning: {markup.text(warning)}.</p>' for warning in result.warnings]

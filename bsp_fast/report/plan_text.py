@@ -1,25 +1,17 @@
 """A priced plan as instructions to a lab."""
 
-import decimal
-
+from ..lots.terms import terms_of
+from ..model.acceleration import Arrhenius
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names
 from ..model.results import Evaluation, Optimum, cut_short
-from ..model.space import RiskLimits
 from ..model.values import figure, percent
 from ..risk.belief import belief_of
-from ..risk.limits import risks_of
 from .blocks import Grid, Section
+from .money import IN_FULL, Money, bound_of
 
-_METHODS = {
-    "merge": "exact (no outcomes were merged)",
-    "lattice": "exact (lattice)",
-    "enumerate": "exact (enumeration)",
-    "asymptotic": "approximate (normal approximation)",
-    "monte-carlo": "estimated (Monte Carlo)",
-}
+_INEXACT = {"asymptotic": "approximate (normal approximation)", "monte-carlo": "estimated (Monte Carlo)"}
 _LISTED_TIMES = 12  # more equal intervals than this are given by their length
-_UPWARDS = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING)  # a bound that is rounded down is no bound
 
 
 def counted(number: int, noun: str) -> str:
@@ -30,18 +22,12 @@ def timed(problem: Problem, time: float, digits: int = 12) -> str:
     return f"{figure(time, digits)} {problem.time_unit or ''}".rstrip()
 
 
-def bound_of(error: float) -> str:
-    return figure(float(_UPWARDS.create_decimal(repr(error))), 2)
+def lab_time(problem: Problem, time: float, digits: int = 12) -> str:
+    return terms_of(problem).on_test(timed(problem, time, digits))
 
 
-def risk_of(result: Evaluation) -> str:
-    """With its error, if it has one."""
-    risk = figure(result.risk, 8)
-    if result.standard_error is not None:
-        return f"{risk} ± {figure(result.standard_error, 2)} (standard error)"
-    if result.error_bound:
-        return f"{risk} ± {bound_of(result.error_bound)} (at most)"
-    return risk
+def use_time(problem: Problem, time: float, digits: int = 12) -> str:
+    return terms_of(problem).in_use(timed(problem, time, digits))
 
 
 def caution_sections(result: Evaluation) -> list[Section]:
@@ -49,8 +35,8 @@ def caution_sections(result: Evaluation) -> list[Section]:
     if not cut_short(result):
         return []
     words = (
-        "A work limit stopped the search. The plan below is the cheapest that it reached, and larger plans, which it "
-        "left out, may cost much less. Price some with `bsp-fast evaluate` before you settle on it."
+        "The search stopped at plans too large to price. The plan below is the cheapest that it reached, and larger "
+        "ones may cost much less. Price some with `bsp-fast evaluate` before you settle on it."
     )
     return [Section("This may not be the optimum", [words])]
 
@@ -63,89 +49,104 @@ def schedule_section(problem: Problem, result: Evaluation) -> Section:
         if isinstance(result, Optimum) and not cut_short(result):
             verdict += " No test that was allowed would save more than it costs."
         return Section("No test", [verdict])
+    title = f"The test: {plan}" if plan.h else f"The test: n = {plan.n}, k = {plan.k}"
+    if plan.h and terms_of(problem).accelerated:
+        title += " (h is on test)"
+    return Section(title, list(instructions(problem, result, listed=True)))
+
+
+def instructions(problem: Problem, result: Evaluation, *, listed: bool) -> list[str]:
+    """The steps of a test. Unless `listed`, the causes and a long list of times are left to a table below."""
+    plan = result.plan
     names = cause_names(problem)
-    by_cause = f" by cause ({', '.join(names)})" if len(names) > 1 else ""
+    by_cause = ""
+    if len(names) > 1:
+        by_cause = f" by cause ({', '.join(names)})" if listed else " by cause"
     counting = f"Count the new failures{by_cause} at each inspection. Do not replace failed items."
     if plan.k > 1:
         stop = "as soon as the rule accepts or rejects" if result.rule.stops_early else "if every item has failed"
         counting += f" Stop early {stop}."
-    return Section(
-        f"The test: {plan}" if plan.h else f"The test: n = {plan.n}, k = {plan.k}",
-        [f"Put {counted(plan.n, 'item')} on test.", _when(problem, plan), counting],
-    )
+    return [
+        f"Put {counted(plan.n, 'item')} on test.",
+        *_conditions(problem, plan),
+        _when(problem, plan, listed),
+        counting,
+    ]
 
 
-def _when(problem: Problem, plan: Plan) -> str:
-    end = timed(problem, plan.times[-1], 12 if plan.h else 7)
+def _conditions(problem: Problem, plan: Plan) -> list[str]:
+    terms = terms_of(problem)
+    if not terms.accelerated:
+        return []
+    factor = figure(terms.clock.factor, 4)
+    whole = use_time(problem, plan.times[-1] * terms.clock.factor, 4)
+    stress = problem.acceleration
+    if isinstance(stress, Arrhenius):
+        return [
+            f"Hold them at {figure(stress.test_celsius)} °C. Against use at {figure(stress.use_celsius)} °C, with "
+            f"{figure(stress.activation_energy)} eV, the acceleration factor is {factor}: the test stands for {whole}."
+        ]
+    return [f"Hold them at the stress whose acceleration factor is {factor}: the test stands for {whole}."]
+
+
+def _when(problem: Problem, plan: Plan, listed: bool) -> str:
+    digits = 12 if plan.h and listed else 7
+    end = lab_time(problem, plan.times[-1], digits)
     if plan.k == 1:
         return f"Inspect them once, at {end}."
     if plan.h and plan.k > _LISTED_TIMES:
-        return f"Inspect them {plan.k} times, every {timed(problem, plan.h)}, until {end}."
-    earlier = ", ".join(figure(time, 12 if plan.h else 7) for time in plan.times[:-1])
+        return f"Inspect them {plan.k} times, every {lab_time(problem, plan.h, digits)}, until {end}."
+    if plan.k > _LISTED_TIMES and not listed:
+        return f"Inspect them {plan.k} times, as in the table, until {end}."
+    earlier = ", ".join(figure(time, digits) for time in plan.times[:-1])
     return f"Inspect them {plan.k} times: at {earlier} and {end}."
 
 
-def cost_section(problem: Problem, result: Evaluation) -> Section:
+def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -> Section:
     untested = belief_of(problem).untested_risk
     rows: list[tuple[str, ...]] = [
-        ("Items, less salvage", figure(result.item_cost)),
-        ("Test time", figure(result.time_cost)),
-        ("Inspections", figure(result.inspection_cost)),
-        ("Loss from accepted lots", figure(result.acceptance_loss)),
-        ("Cost of rejected lots", figure(result.rejection_cost)),
-        ("Expected cost (risk)", risk_of(result)),
-        ("With no test", figure(untested, 8)),
-        ("Saving over no test", figure(untested - result.risk)),
+        ("Items, less salvage", money.told(result.item_cost)),
+        ("Test time", money.told(result.time_cost)),
+        ("Inspections", money.told(result.inspection_cost)),
+        ("Loss from accepted lots", money.told(result.acceptance_loss)),
+        ("Cost of rejected lots", money.told(result.rejection_cost)),
+        ("Expected cost (risk)", money.risk(result)),
+        ("With no test", money.told(untested, 8)),
+        ("Saving over no test", money.told(untested - result.risk)),
     ]
     if isinstance(result, Optimum) and (fixed := result.best_fixed):
         name = "Fixed plan found" if cut_short(result) or cut_short(fixed) else "Best fixed plan"
-        rows.append((name, f"{risk_of(fixed)} ({fixed.plan})"))
-        rows.append((f"Saving over the {name.lower()}", figure(fixed.risk - result.risk)))
-    note = f"Figures are {_METHODS[result.method]}."
+        rows.append((name, f"{money.risk(fixed)} ({terms_of(problem).on_test(brief(fixed.plan))})"))
+        rows.append((f"Saving over the {name.lower()}", money.told(fixed.risk - result.risk)))
+    note = f"Figures are {_INEXACT.get(result.method, 'exact')}."
     if result.error_bound:
         bound = bound_of(result.error_bound)
-        note = f"Similar outcomes were merged to save time, which changes the expected cost by at most {bound}."
+        note = (
+            f"To save time, similar outcomes were priced together, which changes the expected cost by at most {bound}."
+        )
     if result.plan.n:
         note = (
             f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
-            f"{figure(result.expected_failures, 3)} failures and lasts {timed(problem, result.expected_duration, 4)}. "
+            f"{figure(result.expected_failures, 3)} failures and lasts {lab_time(problem, result.expected_duration, 4)}. "
             f"{note}"
         )
     return Section("What it costs", [Grid((), rows), note])
 
 
-def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
-    found = risks_of(belief_of(problem), result.plan, result.rule, limits)
-    risks = (
-        ("Producer's: a good lot is rejected", limits.good_mtbf, found.producer, limits.producer_risk),
-        ("Consumer's: a bad lot is accepted", limits.bad_mtbf, found.consumer, limits.consumer_risk),
-    )
-    rows: list[tuple[str, ...]] = [
-        (name, timed(problem, mtbf), percent(risk), f"{percent(limit)} (not met)" if risk > limit else percent(limit))
-        for name, mtbf, risk, limit in risks
-    ]
-    blocks: list[str | Grid] = [Grid(("Risk", "True MTBF", "Chance", "Limit"), rows)]
-    if found.error:
-        blocks.append(
-            f"Similar outcomes were merged; each chance is good to {bound_of(100 * found.error)} percentage points."
-        )
-    return Section("Risks", blocks)
-
-
-def search_section(result: Optimum) -> Section:
-    blocks: list[str | Grid] = [_proof(result)]
+def search_section(problem: Problem, result: Optimum, money: Money = IN_FULL) -> Section:
+    blocks: list[str | Grid] = [_proof(result, money)]
     if limits := [limit for limit in result.limits_reached if limit != "work"]:
         blocks.append(f"A limit, not the costs alone, decided this answer: {', '.join(limits)}.")
     if result.runners_up:
-        rows: list[tuple[str, ...]] = [(brief(other.plan), risk_of(other)) for other in result.runners_up]
-        blocks.append(Grid(("Runners-up", "Expected cost"), rows))
+        rows: list[tuple[str, ...]] = [(brief(other.plan), money.risk(other)) for other in result.runners_up]
+        blocks.append(Grid((plans_heading(problem, "Runners-up"), "Expected cost"), rows))
     return Section("The search", blocks)
 
 
-def _proof(result: Optimum) -> str:
-    floor = f"none can cost less than {figure(result.lower_bound, 8)}."
+def _proof(result: Optimum, money: Money) -> str:
+    floor = f"none can cost less than {money.told(result.lower_bound, 8)}."
     if cut_short(result):
-        found = f"A work limit stopped the search, so a cheaper plan may exist; {floor}"
+        found = f"The search stopped at plans too large to price, so a cheaper plan may exist; {floor}"
     elif result.proved_best:
         return "No other allowed plan costs less: this one is proved best."
     else:
@@ -153,6 +154,11 @@ def _proof(result: Optimum) -> str:
     if result.saving <= 0:  # there is no saving to take a share of
         return found
     return f"{found} That leaves {percent(result.gap)} of the saving open."
+
+
+def plans_heading(problem: Problem, heading: str) -> str:
+    """Over a column of plans."""
+    return f"{heading} (times on test)" if terms_of(problem).accelerated else heading
 
 
 def brief(plan: Plan) -> str:

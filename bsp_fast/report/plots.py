@@ -10,6 +10,7 @@ from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..lots.decision import Decision
 from ..lots.decision_table import BY_CAUSE, DecisionTable, decision_table
 from ..lots.knowledge import Knowledge, knowledge_of
+from ..lots.terms import Terms, terms_of
 from ..model import checks
 from ..model.arrays import Floats
 from ..model.errors import Fault, InputError, Instead, TooLargeError
@@ -18,18 +19,24 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
 from ..model.rules import Rule
+from ..model.space import RiskLimits, SearchSpace
 from ..model.values import printable
 from ..risk.belief import belief_of
 from ..risk.evaluate import checked_inputs, settled
 from ..search.sweep_result import Sweep, records_of
 from . import canvas
-from .risk_curves import RiskCurve, against_h, against_mtbf, against_n
+from .limit_text import sides_of
+from .money import bound_of
+from .risk_curves import RiskCurve, against_h, against_mtbf, against_n, misses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BLUE = "#0072b2"
 _GREY = "#777777"
+_GREEN = "#00795a"
+_RED = "#c8500a"
+_LIMIT_MARGIN = 1.5  # beyond the MTBF of a risk limit, as a factor
 _ZONES = {  # colours that also differ in grey
     STOP_ACCEPT: ("accept", "#8fd3b6"),
     GO_ON: ("continue", "#f7ecb0"),
@@ -67,18 +74,45 @@ def oc_curve(
 ) -> "Axes":
     """The chance of accepting a lot against its true MTBF; by default over the MTBFs that the prior finds likely."""
     plan, rule = checked_inputs(problem, plan, rule)
+    return draw_oc(problem, plan, settled(problem, plan, rule), None, ax, mtbf)
+
+
+def draw_oc(
+    problem: Problem,
+    plan: Plan,
+    rule: Rule,
+    limits: RiskLimits | None,
+    ax: "Axes | None",
+    mtbf: ArrayLike | None = None,
+) -> "Axes":
+    terms = terms_of(problem)
+    sides = sides_of(problem, limits) if limits else []
     if mtbf is None:
         points = _OC_POINTS if plan.n < _LARGE_N else _OC_POINTS // 2
-        mtbf = _likely_lives(knowledge_of(belief_of(problem)), _OC_TAIL, points)
-    chances, errors = against_mtbf(problem, plan, settled(problem, plan, rule), mtbf)
-    lives = np.asarray(mtbf, float).ravel()
+        ends = _likely_lives(knowledge_of(belief_of(problem)), _OC_TAIL, 2).tolist()
+        for side in sides:
+            life = float(terms.clock.mtbf_of(side.rate))
+            ends += [life / _LIMIT_MARGIN, life * _LIMIT_MARGIN]
+        mtbf = np.geomspace(min(ends), max(ends), points)
+    chances, errors = against_mtbf(problem, plan, rule, mtbf)
+    qualities = terms.quality_at(np.asarray(mtbf, float).ravel())
     ax = _axes(ax)
-    ax.plot(lives, chances, color=_BLUE)
+    ax.plot(qualities, chances, color=_BLUE)
     if errors.max(initial=0) > _VISIBLE_CHANCE:
-        ax.fill_between(lives, (chances - errors).clip(0), (chances + errors).clip(max=1), color=_BLUE, alpha=0.2)
+        ax.fill_between(qualities, (chances - errors).clip(0), (chances + errors).clip(max=1), color=_BLUE, alpha=0.2)
+        error = bound_of(100 * float(errors.max()))
+        ax.set_title(f"Approximate: the true curve is in the band,\nwithin {error} percentage points", fontsize="small")
+    for side in sides:
+        quality = float(terms.quality_of(side.rate))
+        if side.good:
+            ax.plot(quality, 1 - side.limit, "^", color=_GREEN, label="producer's limit: stay above")
+        else:
+            ax.plot(quality, side.limit, "v", color=_RED, label="consumer's limit: stay below")
+    if sides:
+        ax.legend(fontsize="small")
     ax.set(xscale="log", ylim=(-0.02, 1.02))
     _apply(ax, canvas.plain_ticks)
-    return _labelled(ax, _in_units(problem, "True MTBF"), "Chance of acceptance")
+    return _labelled(ax, f"True {terms.heading()}", "Chance of acceptance")
 
 
 def risk_against_n(
@@ -92,7 +126,20 @@ def risk_against_n(
     """The risk with other numbers of items, at the plan's inspection times."""
     plan, rule = checked_inputs(problem, plan, rule)
     _require_test(plan)
-    return _draw_risks(problem, against_n(problem, plan, rule, n), ax, "Items on test, n")
+    return draw_against_n(problem, plan, rule, SearchSpace(), ax, n)
+
+
+def draw_against_n(
+    problem: Problem, plan: Plan, rule: Rule, space: SearchSpace, ax: "Axes | None", n: ArrayLike | None = None
+) -> "Axes":
+    curve = against_n(problem, plan, rule, n)
+    ax = _draw_risks(problem, curve, rule, space.risk_limits, ax)
+    if space.min_n > 1:
+        _shade(ax, min(curve.values, default=space.min_n), space.min_n, "below min_n")
+    if space.max_n is not None:
+        _shade(ax, space.max_n, max(curve.values, default=space.max_n), "above max_n")
+    ax.legend(fontsize="small")
+    return _labelled(ax, "Items on test, n", "Expected cost")
 
 
 def risk_against_h(
@@ -106,20 +153,43 @@ def risk_against_h(
     """The risk with the plan's times stretched so that the first is `h`."""
     plan, rule = checked_inputs(problem, plan, rule)
     _require_test(plan)
-    return _draw_risks(problem, against_h(problem, plan, rule, h), ax, _in_units(problem, "First interval, h"))
+    return draw_against_h(problem, plan, rule, SearchSpace(), ax, h)
 
 
-def _draw_risks(problem: Problem, curve: RiskCurve, ax: "Axes | None", label: str) -> "Axes":
+def draw_against_h(
+    problem: Problem, plan: Plan, rule: Rule, space: SearchSpace, ax: "Axes | None", h: ArrayLike | None = None
+) -> "Axes":
+    curve = against_h(problem, plan, rule, h)
+    ax = _draw_risks(problem, curve, rule, space.risk_limits, ax)
+    if space.max_duration:
+        longest = space.max_duration * plan.times[0] / plan.times[-1]
+        _shade(ax, longest, max(curve.values, default=longest), "beyond max_duration")
+    ax.legend(fontsize="small")
+    terms = terms_of(problem)
+    return _labelled(ax, terms.with_unit(f"{terms.on_test('First interval')}, h"), "Expected cost")
+
+
+def _shade(ax: "Axes", low: float, high: float, label: str) -> None:
+    """Plans that the search may not choose."""
+    if low < high:
+        ax.axvspan(low, high, color=_GREY, alpha=0.18, linewidth=0, label=label)
+
+
+def _draw_risks(problem: Problem, curve: RiskCurve, rule: Rule, limits: RiskLimits | None, ax: "Axes | None") -> "Axes":
     ax = _axes(ax)
     ax.plot(curve.values, curve.risks, color=_BLUE, label="estimated" if curve.estimated else None)
+    missed = [misses(problem, plan, rule, limits) for plan in curve.plans] if limits else []
+    if any(missed):
+        values = np.compress(missed, curve.values)
+        ax.plot(values, np.compress(missed, curve.risks), "x", color=_RED, markersize=4, label="misses the risk limits")
     ax.plot(curve.own_value, curve.own_risk, "o", color="black", label="this plan")
     untested = belief_of(problem).untested_risk
     highest = max([curve.own_risk, *curve.risks])
     if untested < 2 * highest - curve.own_risk:  # any higher, and its line would flatten the curve
         ax.axhline(untested, color=_GREY, linestyle="--", label="no test")
-    ax.legend()
     ax.ticklabel_format(axis="y", useOffset=False)
-    return _labelled(ax, label, "Expected cost")
+    _apply(ax, canvas.money_ticks)
+    return ax
 
 
 def regions(
@@ -171,13 +241,14 @@ def prior_and_posterior(problem: Problem, decision: Decision, *, ax: "Axes | Non
     checks.instance("problem", problem, Problem, "a Problem")
     checks.instance("decision", decision, Decision, "the result of decide")
     belief = belief_of(problem)
+    terms = terms_of(problem)
     ax = _axes(ax)
-    ax.plot(*_density(knowledge_of(belief)), label="prior", color=_GREY, linestyle="--")
-    ax.plot(*_density(knowledge_of(belief, decision.test)), label="posterior", color=_BLUE)
+    ax.plot(*_density(terms, knowledge_of(belief)), label="prior", color=_GREY, linestyle="--")
+    ax.plot(*_density(terms, knowledge_of(belief, decision.test)), label="posterior", color=_BLUE)
     ax.set(xscale="log", ylim=(0, None))
     ax.legend(frameon=False)
     _apply(ax, canvas.plain_ticks)
-    return _labelled(ax, _in_units(problem, "MTBF"), "Density")
+    return _labelled(ax, terms.heading(), "Density")
 
 
 def sweep(result: Sweep, *, y: str = "risk", ax: "Axes | None" = None) -> "Axes":
@@ -212,10 +283,6 @@ def _axes(ax: "Axes | None") -> "Axes":
     return new
 
 
-def _in_units(problem: Problem, label: str) -> str:
-    return f"{label} ({problem.time_unit})" if problem.time_unit else label
-
-
 def _labelled(ax: "Axes", x: str, y: str) -> "Axes":
     ax.set_xlabel(printable(x), parse_math=False)
     ax.set_ylabel(printable(y), parse_math=False)
@@ -236,7 +303,8 @@ def _likely_lives(known: Knowledge, tail: float, points: int) -> Floats:
     return np.geomspace(low / _MARGIN, min(high * _MARGIN, low * _WIDEST_RANGE), points)
 
 
-def _density(known: Knowledge) -> tuple[Floats, Floats]:
-    """MTBFs, and the density in their logarithm."""
+def _density(terms: Terms, known: Knowledge) -> tuple[Floats, Floats]:
+    """Qualities, and the density in their logarithm. Each measure is a multiple of the MTBF or its reciprocal."""
     edges = _likely_lives(known, _DENSITY_TAIL, known.plot_points)
-    return np.sqrt(edges[1:] * edges[:-1]), -np.diff(known.chance_of_mtbf_above(edges)) / np.diff(np.log(edges))
+    middles = terms.quality_at(np.sqrt(edges[1:] * edges[:-1]))
+    return middles, -np.diff(known.chance_of_mtbf_above(edges)) / np.diff(np.log(edges))

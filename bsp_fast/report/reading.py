@@ -1,6 +1,7 @@
 """How a count file was read, and which test it was held against: in words and as JSON."""
 
 from ..files.counts import CountFile
+from ..lots.terms import Terms
 from ..model.life_test import LifeTest
 from ..model.values import figure
 from .blocks import Grid, Section
@@ -9,16 +10,17 @@ from .plan_text import counted
 READING = "How the counts were read"
 
 
-def held_against(test: LifeTest, saved: bool) -> str:
+def held_against(test: LifeTest, saved: bool, terms: Terms) -> str:
+    plan = f"{test.plan} (times on test)" if terms.accelerated else str(test.plan)
     if saved:
-        return f"The counts were held against the saved plan, {test.plan}."
+        return f"The counts were held against the saved plan, {plan}."
     return (
-        f"There is no saved plan, so the test is assumed to be {test.plan}. If more inspections are planned, "
+        f"There is no saved plan, so the test is assumed to be {plan}. If more inspections are planned, "
         "give --k or --times, or a plan from `bsp-fast optimize --save`."
     )
 
 
-def reading_data(read: CountFile, saved: bool) -> dict[str, object]:
+def reading_data(read: CountFile, saved: bool, terms: Terms) -> dict[str, object]:
     test = read.test
     return {
         "columns": [{"heading": heading, "role": role} for heading, role in read.columns],
@@ -29,11 +31,11 @@ def reading_data(read: CountFile, saved: bool) -> dict[str, object]:
         "survivors": test.survivors,
         "last_time": test.times[-1] if test.counts else None,
         "saved_plan": saved,
-        "notes": [*read.notes, held_against(test, saved)],
+        "notes": [*read.notes, held_against(test, saved, terms)],
     }
 
 
-def reading_section(read: CountFile, saved: bool) -> Section:
+def reading_section(read: CountFile, saved: bool, terms: Terms) -> Section:
     test = read.test
     totals: list[tuple[str, ...]] = [(f"Failures: {name}", str(count)) for name, count in _by_cause(read).items()]
     if any(test.unknown):
@@ -41,10 +43,10 @@ def reading_section(read: CountFile, saved: bool) -> Section:
     totals.append(("Removed unfailed", str(_removed(test))))
     totals.append(("Survivors", str(test.survivors)))
     if test.counts:
-        totals.append(("Last time", figure(test.times[-1])))
+        totals.append((terms.on_test("Last time"), figure(test.times[-1])))
     roles = Grid(("Column", "Read as"), [(heading or "(no heading)", role) for heading, role in read.columns])
     notes = [f"- {note}" for note in read.notes]
-    return Section(READING, [*notes, roles, held_against(test, saved), summary(test), Grid((), totals)])
+    return Section(READING, [*notes, roles, held_against(test, saved, terms), summary(test), Grid((), totals)])
 
 
 def summary(test: LifeTest) -> str:

@@ -11,6 +11,7 @@ from ..model.arrays import Floats
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.rules import Rule
+from ..model.space import RiskLimits
 from ..risk.acceptance import acceptance_chances
 from ..risk.accuracy import FOR_PLOTS
 from ..risk.belief import belief_of
@@ -20,6 +21,7 @@ from ..risk.pricer import Pricer
 from ..risk.prices import Chances
 from ..risk.schedules import batch_of, hazard_widths, is_even, single_size
 from ..risk.threads import Threads
+from .limit_text import sides_of
 
 _CURVE_WORK = 2e9  # for a whole curve: under a second, since estimates of work are generous
 _SMALL_WORK = 1e9  # a plan this quick is never left out
@@ -38,6 +40,7 @@ class RiskCurve(NamedTuple):
     own_value: float
     own_risk: float
     estimated: bool
+    plans: list[Plan]
 
 
 class _Variable(NamedTuple):
@@ -54,6 +57,16 @@ def against_mtbf(problem: Problem, plan: Plan, rule: Rule, mtbf: ArrayLike) -> C
     lives = checks.each("mtbf", np.asarray(mtbf, object).ravel(), checks.positive, _MOST_POINTS)
     rates = np.array([belief.clock.rate_of(life) for life in lives])
     return acceptance_chances(belief, plan, rule, rates, belief.mean_shares, None, FOR_PLOTS)
+
+
+def misses(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits) -> bool:
+    """Whether the plan surely misses a limit, under a rule whose threshold is filled in."""
+    belief = belief_of(problem)
+    sides = sides_of(problem, limits)
+    rates = np.array([side.rate for side in sides])
+    chances = acceptance_chances(belief, plan, rule, rates, belief.mean_shares, None, FOR_PLOTS)
+    risks = np.where([side.good for side in sides], 1 - chances.accept, chances.accept)
+    return bool((risks - chances.error > [side.limit for side in sides]).any())
 
 
 def against_n(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None) -> RiskCurve:
@@ -99,6 +112,7 @@ def _curve(problem: Problem, plan: Plan, rule: Rule, variable: _Variable, given:
             own_value=variable.own,
             own_risk=risks[plan],
             estimated=not pricer.exact,
+            plans=plans,
         )
 
 
