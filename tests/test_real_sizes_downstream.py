@@ -81,10 +81,12 @@ def test_a_merged_cost_is_shown_with_a_true_bound(command):
     result = json.loads(command(*arguments, "--json").out)
     assert 1e-9 < result["error_bound"] / result["risk"] <= 1e-4
     for text in (command(*arguments, "--report", "p.html").out, Path("p.html").read_text()):
-        risk, bound = map(float, re.search(r"([\d.]+) ± (\S+) \(at most\)", text).groups())
+        risk = float(re.search(r"Expected cost \(risk\)\D+([\d.,]+)", text)[1].replace(",", ""))
+        bound = float(re.search(r"by at most (\S+)\.", words(text))[1])
+        rounding = 0.5 if "<html" in text else 0.01  # the page shows whole units
         assert bound >= result["error_bound"]
-        assert risk == approx(case["expected"]["risk"], abs=bound + 0.01)
-        assert "were merged" in words(text)
+        assert risk == approx(case["expected"]["risk"], abs=bound + rounding)
+        assert "were priced together" in words(text)
         assert "Figures are exact" not in words(text)
 
 
@@ -174,9 +176,9 @@ def test_compare_with_a_search_cut_short():
     best = bsp.optimize(EXAMPLE)
     poor = bsp.optimize(EXAMPLE, space=bsp.SearchSpace(max_n=2))
     for given, found, verdict in ((best, poor, "less than the one"), (poor, best, "plan found would save")):
-        text = str(comparison_section(given, stopped(found), bsp.SearchSpace()))
+        text = str(comparison_section(EXAMPLE, given, stopped(found), bsp.SearchSpace()))
         assert verdict in text
-        assert "work limit" in text
+        assert "too large to price" in text
         assert "best" not in text.lower()
 
 

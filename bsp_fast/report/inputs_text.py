@@ -1,6 +1,7 @@
 """A problem's inputs, listed so that a report can be checked and repeated."""
 
 from ..lots.terms import terms_of
+from ..model.acceleration import Arrhenius
 from ..model.problem import Problem
 from ..model.space import SearchSpace
 from ..model.values import Json, figure
@@ -12,7 +13,9 @@ def inputs_section(problem: Problem, space: SearchSpace | None) -> Section:
     labels: Json = {"causes": problem.causes, "time_unit": problem.time_unit, "weibull_shape": problem.weibull_shape}
     accelerated = terms_of(problem).accelerated
     if accelerated:
-        labels |= {"acceleration": problem.to_dict()["acceleration"]}
+        stress = problem.acceleration
+        conditions = stress.conditions() if isinstance(stress, Arrhenius) else {}
+        labels["acceleration"] = conditions | {"factor": float(stress)} if conditions else stress
     tables = {"prior": _prior_keys(problem), "loss": problem.loss.to_dict(), "costs": problem.costs.to_dict()}
     blocks: list[str | Grid] = [Grid((), _flat(labels | tables | {"search": space and space.to_dict()}))]
     if accelerated:

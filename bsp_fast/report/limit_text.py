@@ -12,7 +12,7 @@ from ..risk.demands import Demands
 from ..risk.limits import risks_of
 from .blocks import Grid, Section
 from .money import bound_of
-from .plan_text import use_time
+from .plan_text import timed, use_time
 
 
 class Side(NamedTuple):
@@ -36,25 +36,28 @@ def sides_of(problem: Problem, limits: RiskLimits) -> list[Side]:
 
 
 def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> Section:
-    terms = terms_of(problem)
     found = risks_of(belief_of(problem), result.plan, result.rule, limits)
     rows: list[tuple[str, ...]] = []
     for side in sides_of(problem, limits):
         name = "Producer's: a good lot is rejected" if side.good else "Consumer's: a bad lot is accepted"
         risk = (found.producer if side.good else found.consumer) or 0.0
         limit = f"{percent(side.limit)} (not met)" if risk > side.limit else percent(side.limit)
-        quality = (
-            figure(float(terms.quality_of(side.rate)), 6) if side.reliability is None else _exact(side.reliability)
-        )
-        rows.append((name, quality, percent(risk), limit))
-    heading = f"True {terms.heading()}"
-    if limits.mission_time is not None:
-        heading = f"True reliability at {use_time(problem, limits.mission_time)}"
-    blocks: list[str | Grid] = [Grid(("Risk", heading, "Chance", "Limit"), rows)]
+        rows.append((name, _lot(problem, side, limits.mission_time), percent(risk), limit))
+    blocks: list[str | Grid] = [Grid(("Risk", "The lot", "Chance", "Limit"), rows)]
     if found.error:
         blocks.append(f"Each chance is good to {bound_of(100 * found.error)} percentage points.")
     return Section("Risks", blocks)
 
 
-def _exact(reliability: float) -> str:
-    return f"{figure(100 * reliability, 12)}%"
+def _lot(problem: Problem, side: Side, mission_time: float | None) -> str:
+    """As its limit states it, and in the prior's terms too if those are others."""
+    if side.reliability is not None and mission_time is not None:
+        return f"{figure(100 * side.reliability, 12)}% reliable at {use_time(problem, mission_time)}"
+    terms = terms_of(problem)
+    stated = f"MTBF {timed(problem, side.mtbf or 0.0)}"
+    quality = float(terms.quality_of(side.rate))
+    if terms.measure == "fit":
+        stated = f"{figure(quality, 4)} FIT ({stated})"
+    elif terms.measure == "b10":
+        stated = f"{terms.name} {timed(problem, quality, 4)} ({stated})"
+    return terms.in_use(stated)
