@@ -8,7 +8,7 @@ import typer
 
 from ..lots.decide import decide as decide_lot
 from ..lots.fit import fit_prior as fit_lots
-from ..lots.terms import terms_of
+from ..lots.terms import Terms, terms_of
 from ..model.errors import InputError
 from ..model.problem import clock_of
 from ..report.blocks import Section
@@ -83,7 +83,10 @@ def fit_prior(
         list[Path], typer.Argument(metavar="COUNTS...", help="A file a lot, or files with a lot column.")
     ],
     problem_path: Annotated[
-        Path | None, typer.Option("--problem", metavar="LOT.toml", help="Take the causes and weibull_shape from here.")
+        Path | None,
+        typer.Option(
+            "--problem", metavar="LOT.toml", help="Take the causes, weibull_shape and acceleration from here."
+        ),
     ] = None,
     n: options.Items = None,
     h: options.Step = None,
@@ -102,11 +105,13 @@ def fit_prior(
         counts, problem, n=n, h=h, times=options.times_of(times), sheet=sheet, columns=columns, exact=exact
     )
     show([lot_text.lots_section(lots)], stderr=True)
-    fit = fit_lots([lot.test for lot in lots.values()], weibull_shape=problem.weibull_shape if problem else 1.0)
+    terms = terms_of(problem) if problem else Terms()
+    tests = [lot.test for lot in lots.values()]
+    fit = fit_lots(tests, weibull_shape=terms.clock.shape, acceleration=terms.clock.factor)
     causes = next(iter(lots.values())).causes
     emit(
         as_json,
         lambda: fit.to_dict() | {"causes": causes},
-        lambda: lot_text.prior_as_toml(fit, causes),
+        lambda: lot_text.prior_as_toml(fit, causes, terms),
         [*dict.fromkeys(w for lot in lots.values() for w in lot.warnings), *fit.warnings],
     )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..model import checks
 from ..model.arrays import Floats, Ints
+from ..model.acceleration import checked_factor
 from ..model.clock import Clock, checked_shape
 from ..model.errors import Fault, InputError
 from ..model.imports import scipy
@@ -68,7 +69,9 @@ class PriorFit(Result):
         ]
 
 
-def fit_prior(lots: Sequence[LifeTest | tuple[Plan, ArrayLike]], *, weibull_shape: float = 1.0) -> PriorFit:
+def fit_prior(
+    lots: Sequence[LifeTest | tuple[Plan, ArrayLike]], *, weibull_shape: float = 1.0, acceleration: float = 1.0
+) -> PriorFit:
     """Fit a GammaDirichlet prior to the counts of at least three past lots.
 
     The prior is never worth more failures than were seen, however alike the lots are.
@@ -77,11 +80,11 @@ def fit_prior(lots: Sequence[LifeTest | tuple[Plan, ArrayLike]], *, weibull_shap
     ----------
     lots : sequence of LifeTest, or of (plan, counts) pairs
         The plans may differ.
-    weibull_shape : float
-        As in the `Problem` that will use the prior.
+    weibull_shape, acceleration : float
+        As in the `Problem` that will use the prior. The lots' times are on test, and the prior is in use.
     """
     tests = checks.each("lots", lots, _tested_lot, _MOST_LOTS)
-    clock = Clock(checked_shape(weibull_shape))
+    clock = Clock(checked_shape(weibull_shape), float(checked_factor("acceleration", acceleration)))
     instead = "or state an MTBF range with GammaDirichlet.from_mtbf (mtbf_low and mtbf_high in a problem file)"
     if len(tests) < _FEWEST_LOTS:
         raise InputError(

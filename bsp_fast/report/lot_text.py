@@ -7,10 +7,12 @@ import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..files.counts import CountFile
 from ..lots.decision import Decision
 from ..lots.fit import PriorFit
-from ..lots.terms import terms_of
+from ..lots.terms import Terms, terms_of
 from ..model.action import Action
 from ..model.life_test import LifeTest
 from ..model.problem import Problem, cause_names
@@ -79,7 +81,7 @@ def reasons(problem: Problem, decision: Decision, money: Money) -> list[str]:
             f"The estimated reliability is {figure(decision.reliability)}, and the rule asks for {decision.rule}.",
         ]
     if decision.rule.has_threshold and made:
-        return [seen, f"The rule accepts on {decision.rule}."]
+        return [seen, f"The limit is {decision.rule}."]
     why = _weighed(decision.posterior_loss, problem.costs.reject, money)
     if decision.rule.stops_early and made < decision.plan.k and test.survivors:
         why += " More testing is not expected to repay its cost."
@@ -189,13 +191,14 @@ def lots_section(lots: dict[str, CountFile]) -> Section:
     return Section(READING, [*notes, Grid(("Lot", "Items", "Inspections", "Failures"), rows)])
 
 
-def prior_as_toml(fit: PriorFit, causes: tuple[str, ...]) -> str:
+def prior_as_toml(fit: PriorFit, causes: tuple[str, ...], terms: Terms) -> str:
     """Lines to paste into a problem file."""
-    low, high = (figure(end, 4) for end in fit.mtbf_interval)
+    span = _span(*sorted(terms.quality_at(np.array(fit.mtbf_interval)).tolist()))
+    measure = "an MTBF" if terms.measure == "mtbf" else f"a {terms.name}"
     weights = ", ".join(f"{weight:.6g}" for weight in fit.prior.cause_weights)
     return (
         f"# Fitted to {counted(fit.lots, 'lot')} with {counted(fit.failures, 'failure')}. "
-        f"By this prior, 90% of lots have an MTBF from {low} to {high}.\n"
+        f"By this prior, 90% of lots have {terms.in_use(measure)} from {span}.\n"
         f"[prior]\nshape = {fit.prior.shape:.6g}\nrate = {fit.prior.rate:.6g}\n"
         f"cause_weights = [{weights}]  # {printable(', '.join(causes))}"
     )

@@ -79,7 +79,8 @@ def _conditions(problem: Problem, plan: Plan) -> list[str]:
     if not terms.accelerated:
         return []
     factor = figure(terms.clock.factor, 4)
-    whole = use_time(problem, plan.times[-1] * terms.clock.factor, 4)
+    rounded = float(f"{plan.times[-1] * terms.clock.factor:.3g}")
+    whole = f"about {use_time(problem, rounded)}"
     stress = problem.acceleration
     if isinstance(stress, Arrhenius):
         return [
