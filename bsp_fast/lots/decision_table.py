@@ -4,7 +4,7 @@ The score adds up the items still working at each inspection, each times that in
 intervals the weights are 1, and the score is the lattice's s.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ _MOST_CELLS = 3e6  # pairs of a split and a score that are decided: a second or 
 _MOST_WEIGHINGS = 1e9  # cells × draws, likewise
 _CELLS_A_BISECTION = 7.5  # finding one split's boundary costs as much as this many cells
 _STATES_A_CELL = 20  # looking this many states up in a policy costs as much as one cell
+_BRIEF = 0.1  # the share of those limits that a table of a few rows is worth
 _MOST_DIGITS = 11  # of a weight; scores must stay within 64 bits
 _MOST_TIE_BITS = 30  # likewise, for what is added to a weight to break ties
 
@@ -59,6 +60,11 @@ class DecisionTable(NamedTuple):
 def decision_table(problem: Problem, plan: Plan, rule: Rule) -> DecisionTable:
     """For a test, and a rule with its threshold filled in. Raises TooLargeError if there are too many cases."""
     return _Tabulator(belief_of(problem), plan, rule).table()
+
+
+def partial_table(belief: Belief, plan: Plan, rule: Rule, failures: Ints) -> DecisionTable:
+    """Of a rule that runs to the end, for these numbers of failures only. Raises TooLargeError likewise."""
+    return _Tabulator(belief, plan, rule).part(failures)
 
 
 class _Outcomes(NamedTuple):
@@ -109,6 +115,15 @@ class _Tabulator:
         self._check(cells)
         return DecisionTable(ones, {self.k: list(self._every_state(self.k, self._on_lattice))})
 
+    def part(self, failures: Ints) -> DecisionTable:
+        splits = count_within(failures, self.causes - 1)
+        if not is_even(self.widths):
+            self._check(float(np.maximum(splits, self.k) @ count_within(failures, self.k - 1)) / _BRIEF)
+            return self._weighted([self._outcomes(d, splits_of(d, self.k)) for d in failures.tolist()])
+        self._check(float(splits @ (failures * (self.k - 1) + 1)) / _BRIEF)
+        entries = list(self._states(failures.tolist(), self.k, self._on_lattice))
+        return DecisionTable((1,) * self.k, {self.k: entries})
+
     def _check(self, cells: float) -> None:
         if cells > self.most_cells:
             raise TooLargeError(
@@ -148,7 +163,10 @@ class _Tabulator:
             yield Entry(failures, runs, splits[failures : failures + 1], [runs])
 
     def _every_state(self, made: int, actions: Callable[[Ints, Ints], Ints]) -> Iterator[Entry]:
-        for failures in range(self.n + 1):
+        return self._states(range(self.n + 1), made, actions)
+
+    def _states(self, totals: Iterable[int], made: int, actions: Callable[[Ints, Ints], Ints]) -> Iterator[Entry]:
+        for failures in totals:
             splits = splits_of(failures, self.causes)
             possible = self._scores(failures, made)
             scores = np.arange(possible.start, possible.stop)
@@ -181,12 +199,14 @@ class _Tabulator:
         return low
 
     def _uneven(self) -> DecisionTable:
-        """The weights follow the widths, with enough digits that outcomes of one score have one action."""
         most_splits = float(count_within(self.n, self.causes - 1))
         self._check(float(count_within(self.n, self.k)) * max(most_splits, self.k))
         timings = vectors_within(self.n, self.k)
         totals = timings.sum(axis=1)
-        cases = [self._outcomes(failures, timings[totals == failures]) for failures in range(self.n + 1)]
+        return self._weighted([self._outcomes(d, timings[totals == d]) for d in range(self.n + 1)])
+
+    def _weighted(self, cases: list[_Outcomes]) -> DecisionTable:
+        """The weights follow the widths, with enough digits that outcomes of one score have one action."""
         for digits in range(1, _MOST_DIGITS + 1):
             weights = self._weights(digits)
             if entries := _scored(cases, weights):
@@ -227,7 +247,7 @@ def _zones(scores: range, doubtful: int, accepted: int) -> Runs:
     return tuple(zone for zone in zones if zone.low <= zone.high)
 
 
-def _runs(scores: Ints, actions: Ints) -> Runs:
+def runs_of(scores: Ints, actions: Ints) -> Runs:
     starts = np.append(0, np.flatnonzero(np.diff(actions)) + 1)
     ends = np.append(scores[starts[1:]] - 1, scores[-1])
     return tuple(map(Run, scores[starts].tolist(), ends.tolist(), actions[starts].tolist()))
@@ -236,4 +256,4 @@ def _runs(scores: Ints, actions: Ints) -> Runs:
 def _entry(splits: Ints, scores: Ints, actions: Ints) -> Entry:
     """`actions` is indexed [split, score]."""
     overall = np.where((actions == actions[0]).all(axis=0), actions[0], BY_CAUSE)
-    return Entry(int(splits[0].sum()), _runs(scores, overall), splits, [_runs(scores, row) for row in actions])
+    return Entry(int(splits[0].sum()), runs_of(scores, overall), splits, [runs_of(scores, row) for row in actions])

@@ -1,22 +1,29 @@
-"""When to accept, in words and as a table."""
+"""When to accept: the rule in the simplest form that is exact, for the sheet and the terminal alike."""
 
-import contextlib
 import itertools
+import math
 from typing import NamedTuple
 
 from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
-from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Run, Runs, decision_table
-from ..model.errors import TooLargeError
+from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Run, Runs
+from ..lots.points import Limit, Points, banded
+from ..lots.short_rule import ShortRule, short_rule
+from ..lots.zones import OPEN
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names
 from ..model.rules import Rule
 from ..model.values import figure
+from ..risk.belief import belief_of
 from .blocks import Grid, Section
 
-_HEADINGS = {STOP_ACCEPT: "Accept", GO_ON: "Continue", STOP_REJECT: "Reject", BY_CAUSE: "Run bsp-fast decide"}
-_TERMINAL_ROWS = 24  # a screenful
-_TERMINAL_ENTRIES = 100  # a table with more is not worth building in the hope that its rows merge into a screenful
-_PAGE_ROWS = 2000  # some forty printed pages
+Blocks = list[str | Grid]
+
+_TITLE = "When to accept"
+_HEADINGS = {STOP_ACCEPT: "Accept", GO_ON: "Continue", STOP_REJECT: "Reject", OPEN: "Use the form"}
+_FORM = "type the counts into the form in the report, or give them to `bsp-fast decide`"
+_MOST_ROWS = 12  # of a table that shares a printed page with the blanks for the counts
+_FEW_ROWS = 6  # a table this short is simpler than adding up points
+_FOLDS = 3  # a long list of pairs is laid out so many abreast
 _ANY = "any"
 
 
@@ -30,31 +37,153 @@ def sentence_of(problem: Problem, rule: Rule) -> str:
     return rule.sentence(figure(problem.costs.reject), problem.time_unit)
 
 
-def short_rule_section(problem: Problem, plan: Plan, rule: Rule) -> Section:
-    """For the terminal: with the table only if it is short."""
-    blocks: list[str | Grid] = [sentence_of(problem, rule)]
+def sheet_rule(problem: Problem, plan: Plan, rule: Rule) -> Section:
+    """For a rule with its threshold filled in. What has no short form is sent to the report's form."""
+    if not plan.n:
+        return Section(_TITLE, ["There is no test, so there are no counts to judge."])
     if not rule.statistic.uses_timing:
-        return Section("When to accept", blocks)
-    entries = plan.n * plan.k if rule.stops_early else plan.n
-    if entries <= _TERMINAL_ENTRIES:
-        with contextlib.suppress(TooLargeError):
-            table = decision_table(problem, plan, rule)
-            grids = table_grids(problem, table, by_cause=True)
-            if sum(len(grid.rows) for grid in grids) <= _TERMINAL_ROWS:
-                return Section("When to accept", [*blocks, *_score_in_words(table, grids), *grids])
-    return Section("When to accept", [*blocks, "Give the counts to `bsp-fast decide`, or print a table with --report."])
+        return Section(_TITLE, [sentence_of(problem, rule)])
+    short = short_rule(belief_of(problem), plan, rule)
+    blocks = _sequential(problem, plan, short) if len(short.zones) > 1 else _at_the_end(problem, plan, short)
+    return Section(_TITLE, [*blocks, f"The rule behind this: {sentence_of(problem, rule)}"])
 
 
-def full_rule_section(problem: Problem, rule: Rule, table: DecisionTable | str) -> Section:
-    """`table` may be the reason why there is none."""
-    blocks: list[str | Grid] = [sentence_of(problem, rule)]
-    if isinstance(table, str):
-        return Section("When to accept", [*blocks, f"Give the counts to `bsp-fast decide`: {table}."])
-    grids = table_grids(problem, table, by_cause=True)
-    if sum(len(grid.rows) for grid in grids) > _PAGE_ROWS:
-        grids = table_grids(problem, table, by_cause=False)
-        blocks.append("Near the boundary the causes matter too, in more ways than a page can list.")
-    return Section("When to accept", [*blocks, *_score_in_words(table, grids), *grids])
+short_rule_section = sheet_rule
+
+
+def _at_the_end(problem: Problem, plan: Plan, short: ShortRule) -> Blocks:
+    zones = short.zones[plan.k]
+    if len(zones) == 1 and zones[0].action != OPEN:
+        return [f"{_HEADINGS[zones[0].action]} the lot, whatever the counts."]
+    if [zone.action for zone in zones] == [STOP_ACCEPT, STOP_REJECT]:
+        return [f"Accept the lot on {_failures(zones[:1], plan.n)} in all; otherwise reject it."]
+    blocks: Blocks = []
+    for action in (STOP_ACCEPT, STOP_REJECT):
+        if mine := _with(zones, action):
+            blocks.append(f"{_HEADINGS[action]} the lot on {_failures(mine, plan.n)} in all.")
+    left = _with(zones, OPEN)
+    if not left:
+        return blocks
+    lead = f"On {_failures(left, plan.n)}," if blocks else "At the end of the test,"
+    settled = [" ".join(map(str, blocks))] if blocks else []
+    return [*settled, *_the_rest(problem, short, lead)]
+
+
+def _the_rest(problem: Problem, short: ShortRule, lead: str) -> Blocks:
+    """For the numbers of failures that do not settle the matter."""
+    points = short.by_cause
+    if short.table is not None:
+        sharp = points is not None and points.is_sharp
+        if table := _table(problem, short.table, _FEW_ROWS if sharp else _MOST_ROWS):
+            return [f"{lead} use this table.", *table]
+    if points is not None:
+        return _by_cause(problem, points, lead)
+    if short.by_inspection is not None and len(short.by_inspection.each) <= _FOLDS * _MOST_ROWS:
+        return _by_inspection(short.by_inspection, lead)
+    return [f"{lead} {_FORM}."]
+
+
+def _sequential(problem: Problem, plan: Plan, short: ShortRule) -> Blocks:
+    lead = "After each inspection"
+    some_open = any(_with(zones, OPEN) for zones in short.zones.values())
+    if some_open and short.table is not None and (table := _table(problem, short.table, _MOST_ROWS)):
+        return [f"{lead}, use its table. Stop at the first accept or reject.", *table]
+    actions = [action for action in _HEADINGS if any(_with(zones, action) for zones in short.zones.values())]
+    rows = []
+    for zones, group in itertools.groupby(short.zones, short.zones.__getitem__):
+        alike = list(group)
+        rows.append((_span(alike[0], alike[-1]), *(_numbers(_with(zones, action), plan.n) for action in actions)))
+    if len(rows) > _MOST_ROWS or actions == [OPEN]:
+        return [f"{lead}, {_FORM}."]
+    blocks: Blocks = [
+        f"{lead}, find the number of failures so far in its row. Stop at the first accept or reject.",
+        Grid(("Inspection", *(_HEADINGS[action] for action in actions)), rows),
+    ]
+    if some_open:
+        blocks.append(f"For the last column, {_FORM}.")
+    return blocks
+
+
+def _by_inspection(points: Points, lead: str) -> Blocks:
+    rows = [(str(inspection), str(each)) for inspection, each in enumerate(points.each, 1)]
+    return [
+        f"{lead} give each failure the points of the inspection that found it, and add them up.",
+        _folded(("Inspection", "Points"), rows),
+        _limit_in_words(points.limits[0]),
+    ]
+
+
+def _by_cause(problem: Problem, points: Points, lead: str) -> Blocks:
+    blocks: Blocks = [
+        f"{lead} give each failure the points of its cause, and add them up.",
+        _folded(("Cause", "Points"), list(zip(cause_names(problem), map(str, points.each), strict=True))),
+    ]
+    if len(points.limits) == 1:
+        return [*blocks, _limit_in_words(points.limits[0])]
+    if points.is_sharp and len(points.limits) <= _FOLDS * _MOST_ROWS:
+        pairs = [(str(limit.fewest), _total(limit.accept_to)) for limit in points.limits]
+        told = "Accept the lot if the total is at most the limit for its number of failures; otherwise reject it."
+        return [*blocks, told, _folded(("Failures", "Limit"), pairs)]
+    cause_rows = len(points.each) if len(points.each) <= _FEW_ROWS else math.ceil(len(points.each) / _FOLDS)
+    rows: list[tuple[str, ...]] = [
+        (_span(limit.fewest, limit.most), _total(limit.accept_to), str(max(limit.reject_from, 0)))
+        for limit in banded(points.limits, max(_MOST_ROWS - cause_rows, _FEW_ROWS))
+    ]
+    limits = Grid(("Failures", "Accept a total up to", "Reject a total from"), rows)
+    return [*blocks, limits, f"For a total between the two, {_FORM}."]
+
+
+def _total(points: int) -> str:
+    return str(points) if points >= 0 else "none passes"
+
+
+def _limit_in_words(limit: Limit) -> str:
+    if limit.is_sharp:
+        return f"Accept the lot if the total is at most {limit.accept_to}; otherwise reject it."
+    accept = f"Accept the lot if the total is at most {limit.accept_to}. " if limit.accept_to >= 0 else ""
+    return f"{accept}Reject the lot if the total is {limit.reject_from} or more. For any other total, {_FORM}."
+
+
+def _folded(header: tuple[str, str], pairs: list[tuple[str, str]]) -> Grid:
+    """A long list runs down one pair of columns, and then down the next."""
+    if len(pairs) <= _FEW_ROWS:
+        return Grid(header, list(pairs))
+    height = math.ceil(len(pairs) / _FOLDS)
+    folds = [pairs[at : at + height] for at in range(0, len(pairs), height)]
+    lines = itertools.zip_longest(*folds, fillvalue=("", ""))
+    return Grid(header * len(folds), [tuple(itertools.chain(*line)) for line in lines])
+
+
+def _with(zones: Runs, action: int) -> Runs:
+    return tuple(zone for zone in zones if zone.action == action)
+
+
+def _numbers(zones: Runs, n: int) -> str:
+    def told(zone: Run) -> str:
+        if zone.low == 0 and zone.high == n:
+            return _ANY
+        if zone.low == 0 and zone.high > 0:
+            return f"at most {zone.high}"
+        if zone.high == n and zone.low < n:
+            return f"{zone.low} or more"
+        return _span(zone.low, zone.high)
+
+    return ", or ".join(map(told, zones))
+
+
+def _failures(zones: Runs, n: int) -> str:
+    if len(zones) == 1 and zones[0].high == 0:
+        return "no failure"
+    numbers = _numbers(zones, n)
+    return f"{numbers} failure" if numbers in ("1", "at most 1") else f"{numbers} failures"
+
+
+def _table(problem: Problem, table: DecisionTable, most_rows: int) -> Blocks:
+    """Nothing, if it has more rows."""
+    grids = _table_grids(problem, table)
+    if sum(len(grid.rows) for grid in grids) > most_rows:
+        return []
+    return [*_score_in_words(table, grids), *grids]
 
 
 def _score_in_words(table: DecisionTable, grids: list[Grid]) -> list[str]:
@@ -70,24 +199,23 @@ def _score_in_words(table: DecisionTable, grids: list[Grid]) -> list[str]:
     return [f"For the score, {how}. Then find the row for the failures in all."]
 
 
-def table_grids(problem: Problem, table: DecisionTable, by_cause: bool) -> list[Grid]:
+def _table_grids(problem: Problem, table: DecisionTable) -> list[Grid]:
     return [
-        _grid(_lines(problem, entries, by_cause), f"At inspection {inspection}" if len(table.entries) > 1 else "")
+        _grid(_lines(problem, entries), f"At inspection {inspection}" if len(table.entries) > 1 else "")
         for inspection, entries in table.entries.items()
     ]
 
 
-def _lines(problem: Problem, entries: list[Entry], by_cause: bool) -> list[_Line]:
+def _lines(problem: Problem, entries: list[Entry]) -> list[_Line]:
     """Neighbouring numbers of failures share a line if they have one action, whatever the score and the causes."""
     lines = []
     for action, group in itertools.groupby(entries, lambda entry: _sole_action(entry.overall)):
         alike = list(group)
-        if action is not None:
+        if action is not None and alike[-1].failures - alike[0].failures == len(alike) - 1:
             lines.append(_Line(_span(alike[0].failures, alike[-1].failures), _ANY, alike[0].overall))
             continue
         for entry in alike:
-            cases = _by_causes(problem, entry) if by_cause else [(_ANY, entry.overall)]
-            lines += [_Line(str(entry.failures), causes, runs) for causes, runs in cases]
+            lines += [_Line(str(entry.failures), causes, runs) for causes, runs in _by_causes(problem, entry)]
     return lines
 
 
@@ -117,9 +245,9 @@ def _by_causes(problem: Problem, entry: Entry) -> list[tuple[str, Runs]]:
     cases = []
     pairs = zip(entry.splits.tolist(), entry.by_split, strict=True)
     for (others, runs), group in itertools.groupby(pairs, lambda pair: (pair[0][:-2], pair[1])):
-        counts = [split[-2] for split, _ in group]  # the last cause takes the rest
-        stated = [*map(str, others), _span(counts[0], counts[-1])]
-        cases.append((", ".join(f"{name}: {count}" for name, count in zip(names, stated, strict=False)), runs))
+        splits = [split for split, _ in group]  # along these, the last cause loses what the one before it gains
+        stated = [*map(str, others), _span(splits[0][-2], splits[-1][-2]), _span(splits[-1][-1], splits[0][-1])]
+        cases.append((", ".join(f"{name}: {count}" for name, count in zip(names, stated, strict=True)), runs))
     return cases
 
 

@@ -160,6 +160,10 @@ class Policy:
         row = np.append(0, self._ends[made - 1])[d]
         return self._actions[made][row + rank_of(causes) * (d * (made - 1) + 1) + lived]
 
+    def every_action(self, made: int) -> tuple[NDArray[np.int8], Ints]:
+        """By failures, then split, then intervals lived; and where each number of failures starts."""
+        return self._actions[made], np.append(0, self._ends[made - 1, :-1])
+
     def first_actions(self) -> NDArray[np.int8]:
         """Those that the first inspection can lead to."""
         return np.unique(self._actions[1])

@@ -187,7 +187,8 @@ class EverySequentialPricer(UnequalSequentialPricer):
 class UnequalPolicy:
     """Solves each history when it is asked about, until the bounds leave no doubt about the cheapest action."""
 
-    def __init__(self, belief: Belief, plans: Plans) -> None:
+    def __init__(self, belief: Belief, plans: Plans, most_work: float = _DECISION_WORK) -> None:
+        self._most_work = most_work
         pricer = UnequalSequentialPricer(belief, SequentialRule(), SERIAL)
         pricer.check_size(plans)
         self._terms = belief.terms
@@ -238,7 +239,7 @@ class UnequalPolicy:
         setting = _FIRST_SETTING * _DECISION_STEP
         while totals.sum() <= self._tree.most_failures:
             try:
-                values = self._tree.going_on(totals, setting, _DECISION_WORK).values[ranks]
+                values = self._tree.going_on(totals, setting, self._most_work).values[ranks]
             except OutOfWorkError:
                 break
             going = values[:, COST] < bar
