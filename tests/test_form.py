@@ -62,7 +62,7 @@ def decided(problem, plan, rule, counts):
 def outcomes(problem, plan, rule, paths):
     """Pairs of counts and actions. Failures are added one by one; bisection finds two neighbours that differ."""
     rng = np.random.default_rng(plan.n)
-    causes = len(problem.prior.cause_weights)
+    causes = len(problem.prior.weights())
     for path in range(paths):
         made = int(rng.integers(1, plan.k + 1)) if rule.stops_early or path == 1 else plan.k
         cells = rng.choice(made * causes, plan.n, p=rng.dirichlet(np.full(made * causes, 0.7)))
@@ -312,7 +312,7 @@ def test_a_tie_is_left_to_decide(opened):
     plan = bsp.Plan(40, (1.0,))
     loss = bsp.decide(WARRANTY, plan, [[2, 3, 2]]).posterior_loss
     tab = opened(
-        dataclasses.replace(WARRANTY, costs=bsp.Costs(reject=loss, item=0.05, salvage=0.0)), plan, bsp.BayesRule()
+        dataclasses.replace(WARRANTY, costs=dataclasses.replace(WARRANTY.costs, reject=loss)), plan, bsp.BayesRule()
     )
     assert tab.evaluate(TYPE, [[2, 3, 2]]) == "unsure"
     assert "bsp-fast decide" in tab.locator(".answer").inner_text()
