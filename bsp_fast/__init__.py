@@ -8,6 +8,7 @@ import typing as _typing
 
 from .lots.decide import decide
 from .lots.decision import Decision
+from .lots.demonstration import Demonstration, demonstration
 from .lots.fit import PriorFit, fit_prior
 from .lots.posterior import Posterior
 from .lots.simulate import Simulation, simulate
@@ -38,51 +39,12 @@ if _typing.TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Action",
-    "BayesRule",
-    "Costs",
-    "CountFile",
-    "CountRule",
-    "Decision",
-    "Evaluation",
-    "FailedCase",
-    "GammaDirichlet",
-    "InputError",
-    "LifeTest",
-    "ModelWarning",
-    "Optimum",
-    "Outcomes",
-    "Plan",
-    "Posterior",
-    "PriorFit",
-    "Problem",
-    "ProblemFile",
-    "QuadraticLoss",
-    "RateDirichlet",
-    "ReliabilityRule",
-    "RiskLimits",
-    "SampledPrior",
-    "SearchSpace",
-    "SequentialRule",
-    "Simulation",
-    "Sweep",
-    "TooLargeError",
-    "WarrantyLoss",
-    "arrhenius",
-    "decide",
-    "evaluate",
-    "fisher_information",
-    "fit_prior",
-    "oc_curve",
-    "optimize",
-    "outcomes",
-    "read_counts",
-    "read_lots",
-    "read_problem",
-    "simulate",
-    "sweep",
-    "write_problem",
-    "write_report",
+    "Action", "BayesRule", "Costs", "CountFile", "CountRule", "Decision", "Demonstration", "Evaluation", "FailedCase",
+    "GammaDirichlet", "InputError", "LifeTest", "ModelWarning", "Optimum", "Outcomes", "Plan", "Posterior", "PriorFit",
+    "Problem", "ProblemFile", "QuadraticLoss", "RateDirichlet", "ReliabilityRule", "RiskLimits", "SampledPrior",
+    "SearchSpace", "SequentialRule", "Simulation", "Sweep", "TooLargeError", "WarrantyLoss", "arrhenius", "decide",
+    "demonstration", "evaluate", "fisher_information", "fit_prior", "oc_curve", "optimize", "outcomes", "read_counts",
+    "read_lots", "read_problem", "simulate", "sweep", "write_problem", "write_report",
 ]  # fmt: skip
 
 _ON_FIRST_USE = {

@@ -8,7 +8,7 @@ import warnings
 import typer
 
 from ..model.errors import InputError, ModelWarning
-from . import lots, plans, sweeps
+from . import demonstrate, lots, plans, sweeps
 from .output import announce_compiling, closed_pipes_ignored, say
 from .wording import worded
 
@@ -22,6 +22,7 @@ _app = typer.Typer(
 )
 for _command in (plans.example, plans.optimize, plans.evaluate, lots.decide, sweeps.sweep, lots.fit_prior):
     _app.command()(_command)
+_app.command()(demonstrate.demonstrate)
 
 
 def main() -> None:

@@ -30,6 +30,7 @@ def decide(
     sheet: options.Sheet = None,
     columns: options.Columns = None,
     exact: options.Exact = False,
+    confidence: Annotated[float, typer.Option(help="Of the demonstrated limit and the credible intervals.")] = 0.9,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
@@ -57,7 +58,9 @@ def decide(
         test = dataclasses.replace(test, plan=evened(test.plan, clock_of(problem)))
         if k is None and times is None and len(test.counts) == test.plan.k and test.survivors:
             warnings += ("the last row is taken as the final inspection; if more are planned, give --k or --times",)
-    decision = decide_lot(problem, test.plan, test, rule=stated.rule, risk_limits=stated.space.risk_limits)
+    decision = decide_lot(
+        problem, test.plan, test, rule=stated.rule, confidence=confidence, risk_limits=stated.space.risk_limits
+    )
     decision = dataclasses.replace(decision, warnings=warnings + decision.warnings)
     terms = terms_of(problem)
     reading = reading_section(read, saved, terms)

@@ -3,6 +3,7 @@
 from ..model.errors import InputError, Option, Wording
 
 _FLAGS = {
+    "confidence": "--confidence",
     "gap": "--gap",
     "method": "--method",
     "rng": "--seed",
@@ -10,6 +11,7 @@ _FLAGS = {
     "tolerance": "--tolerance",
     "workers": "--workers",
 }
+_ALSO_KEYS = ("confidence", "times")  # of a problem file
 _RULES = {  # any other rule goes by the name of its class
     "BayesRule": "the Bayes rule (no [rule] table)",
     "SequentialRule": "the sequential rule",
@@ -23,8 +25,8 @@ def worded(error: Exception) -> str:
 
 
 def with_keys(parts: Wording) -> Wording:
-    """For an error about a problem file's values: `times` is then the file's key, and not the flag."""
-    return tuple(str(part) if isinstance(part, Option) and part.name == "times" else part for part in parts)
+    """For an error about a problem file's values: a name is then the file's key, and not the flag."""
+    return tuple(str(part) if isinstance(part, Option) and part.name in _ALSO_KEYS else part for part in parts)
 
 
 def _spelled(option: Option) -> str:

@@ -56,7 +56,7 @@ def decide(
     unknown, removed : optional
         Failures of unknown cause, and items taken off unfailed, as in `LifeTest`.
     confidence : float
-        The probability of the posterior's credible intervals.
+        Of `demonstrated_mtbf`, and the probability of the posterior's credible intervals.
     risk_limits : RiskLimits, optional
         A threshold of None is then the best one that meets them, and the result has the two risks.
 

@@ -6,11 +6,12 @@ from functools import cached_property
 from ..model.action import Action
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.results import risk_lines
 from ..model.rules import HasRule, Rule
-from ..model.values import Json, Result, figure
+from ..model.values import Json, Result, figure, plain
 from ..risk.belief import belief_of
+from .demonstrated import Demonstrated, demonstrated
 from .posterior import Posterior, posterior_of
 from .terms import terms_of
 
@@ -45,6 +46,11 @@ class Decision(HasRule, Result):
         Of the plan and rule, where risk limits were given.
     posterior : Posterior
         Credible intervals for the MTBF and each cause.
+    demonstrated_mtbf : float or None
+        The classical one-sided lower limit at `confidence`, in use, as of the last inspection made. It owes nothing to
+        the prior.
+    demonstrated_method : str or None
+        "binomial", which is exact and gives 0 if every item failed; or "chi-square" if items were removed early.
     """
 
     action: Action
@@ -71,8 +77,24 @@ class Decision(HasRule, Result):
     def posterior(self) -> Posterior:
         return posterior_of(belief_of(self._problem), self.test, self._confidence, terms_of(self._problem))
 
+    @cached_property
+    def _demonstrated(self) -> Demonstrated | None:
+        return demonstrated(self.test, clock_of(self._problem), self._confidence)
+
+    @property
+    def demonstrated_mtbf(self) -> float | None:
+        return None if self._demonstrated is None else self._demonstrated.mtbf
+
+    @property
+    def demonstrated_method(self) -> str | None:
+        return None if self._demonstrated is None else self._demonstrated.method
+
     def to_dict(self) -> Json:
-        return super().to_dict() | {"posterior": self.posterior.to_dict()}
+        return super().to_dict() | {
+            "posterior": self.posterior.to_dict(),
+            "demonstrated_mtbf": plain(self.demonstrated_mtbf),
+            "demonstrated_method": self.demonstrated_method,
+        }
 
     def _lines(self) -> list[tuple[str, str]]:
         lines = [
@@ -88,4 +110,7 @@ class Decision(HasRule, Result):
                 ("total_rate", figure(self.total_rate, 6)),
                 ("rates", ", ".join(figure(x, 6) for x in self.rates)),
             ]
+        if self.demonstrated_mtbf is not None:
+            basis = f"{figure(100 * self._confidence, 12)}% confidence, {self.demonstrated_method}"
+            lines.append(("demonstrated_mtbf", f"{figure(self.demonstrated_mtbf, 6)} in use ({basis})"))
         return lines + [("warning", warning) for warning in self.warnings]

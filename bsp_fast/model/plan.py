@@ -68,3 +68,10 @@ class Plan(Value):
         if self.h is not None:
             return f"n = {self.n}, h = {figure(self.h, 12)}, k = {self.k}"
         return f"n = {self.n}, times = {', '.join(figure(time, 12) for time in self.times)}"
+
+
+def inspected_once(n: int, time: float) -> Plan:
+    """A demonstration's plan. Its n comes from a formula and needs no array, so it may pass the usual limit."""
+    plan = Plan(1, (time,))
+    vars(plan).update(n=n)
+    return plan

@@ -1,6 +1,7 @@
 """What all inputs and results share: freezing, `to_dict`, and a plain display."""
 
 import dataclasses
+import decimal
 import enum
 import html
 import math
@@ -49,6 +50,12 @@ def figure(value: float, digits: int = 7) -> str:
     if math.isinf(value):
         return "infinite"
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def figure_above(value: float, digits: int = 7) -> str:
+    """As `figure`, but rounded up: a least time that is rounded down is too short."""
+    upwards = decimal.Context(prec=digits, rounding=decimal.ROUND_CEILING)
+    return figure(float(upwards.create_decimal(repr(value))), digits)
 
 
 def percent(chance: float) -> str:
