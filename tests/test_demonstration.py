@@ -39,6 +39,7 @@ def passes(n, c, reliability):
         ({"reliability": 0.9, "confidence": 0.95, "test_time": 4.8, "weibull_shape": 1.5, "acceleration": 10}, 86, 0),
         ({"reliability": 0.95, "confidence": 0.95, "test_time": 200, "weibull_shape": 2}, 15, 0),
         ({"reliability": 0.9, "confidence": 0.9, "good_reliability": 0.95, "producer_risk": 0.2}, 128, 8),
+        ({"reliability": 0.9, "confidence": 0.9, "test_time": 1e9, "weibull_shape": 20, "max_failures": 2}, 3, 2),
         ({"reliability": 0.1, "confidence": 0.99}, 2, 0),  # each of these meets its limit exactly
         ({"reliability": 0.9, "confidence": 0.271, "acceleration": 3}, 3, 0),
         ({"reliability": 0.5, "confidence": 0.5, "max_failures": 200}, 401, 200),
@@ -115,6 +116,8 @@ def test_the_least_time_gives_its_n_back(n, c):
         ({"reliability": 0.9, "producer_risk": 0.1}, "needs a good lot"),
         ({"reliability": 0.9, "good_reliability": 0.95, "producer_risk": 0.1, "max_failures": 0}, "leave out"),
         ({"reliability": 0.9, "good_reliability": 0.90001, "producer_risk": 0.1}, "1,000,000 failures"),
+        ({"reliability": 0.9, "good_reliability": 0.95, "producer_risk": 1e-30}, "at least 1e-09"),
+        ({"mtbf": 5, "good_mtbf": 10, "producer_risk": 0.1, "test_time": 1000}, "a shorter test_time"),
         ({"mtbf": 5}, "sets no length"),
         ({"mtbf": 5, "n": 3, "test_time": 1}, "not both"),
         ({"mtbf": 5, "n": 3, "max_failures": 3}, "every lot passes"),

@@ -17,6 +17,7 @@ from ..model.problem import clock_of
 from ..model.results import Evaluation, Optimum
 from ..report import plan_text
 from ..report.blocks import Section
+from ..report.classical import classical_sections
 from ..report.comparison import comparison_section
 from ..report.limit_text import risks_section
 from ..report.money import Money
@@ -157,4 +158,5 @@ def _sections(stated: ProblemFile, result: Evaluation) -> list[Section]:
     sections.append(plan_text.cost_section(problem, result))
     if stated.space.risk_limits:
         sections.append(risks_section(problem, result, stated.space.risk_limits))
+    sections += classical_sections(problem, result, stated.space)
     return sections

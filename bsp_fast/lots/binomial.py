@@ -15,8 +15,10 @@ MOST_ITEMS = 10**12  # more than are made of anything, and still far inside the 
 MOST_FAILURES = 1_000_000  # a close call sums this many terms, which takes about a second
 PRECISE = decimal.Context(prec=60, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 _TIE = Decimal("1e-35")  # a risk this near its limit, relatively, differs from it by the decimals' rounding alone
-_SHORT_SUM = 50  # up to this many terms are summed outright; SciPy loses digits on them when n is huge
-_CLOSE_CALL = Decimal("1e-10")  # SciPy's chance is not trusted to fall on the right side of a limit this near
+_SHORT_SUM = 50  # up to this many terms are summed outright, which is quicker than loading SciPy
+_CLOSE_CALL = Decimal("1e-11")  # SciPy's chances are good to about 1e-13; one this near a limit is summed in full
+_SURE_TO_FAIL = Decimal(1000)  # at this hazard the chance of a survivor is already 0 as a float
+LEAST_CHANCE = 1e-9  # a smaller confidence or producer's risk would make every trial a close call
 
 
 def as_typed(number: float) -> Decimal:
@@ -28,6 +30,7 @@ def pass_chance(n: int, c: int, hazard: Decimal, near: Decimal | None = None) ->
     """P(at most c of n fail). It is summed in full if it comes close to `near`."""
     if c >= n:
         return Decimal(1)
+    hazard = min(hazard, _SURE_TO_FAIL)
     if c < _SHORT_SUM:
         return _summed(n, c, hazard)
     special = scipy("special")
@@ -43,8 +46,6 @@ def pass_chance(n: int, c: int, hazard: Decimal, near: Decimal | None = None) ->
 
 def _summed(n: int, c: int, hazard: Decimal) -> Decimal:
     term = (-n * hazard).exp()
-    if not term:
-        return Decimal(0)
     odds = hazard.exp() - 1
     total = term
     for failures in range(c):

@@ -1,6 +1,7 @@
 """The classical reliability demonstration: the least test that shows a requirement, with no prior and no costs."""
 
 import decimal
+import math
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -115,7 +116,7 @@ def demonstration(
     producer_risk, good_reliability, good_mtbf : float, optional
         The good lot must fail with chance at most `producer_risk`. A good lot alone has its risk reported.
     """
-    confidence = checks.fraction("confidence", confidence)
+    confidence = _chance("confidence", confidence)
     stated = Requirement(
         reliability=optional_fraction("reliability", reliability),
         mtbf=optional_positive("mtbf", mtbf),
@@ -126,7 +127,8 @@ def demonstration(
         acceleration=checks.positive("acceleration", acceleration),
     )
     test_time = optional_positive("test_time", test_time)
-    producer_risk = optional_fraction("producer_risk", producer_risk)
+    if producer_risk is not None:
+        producer_risk = _chance("producer_risk", producer_risk)
     if n is not None:
         n = checks.whole("n", n, 1, MOST_ITEMS)
     if max_failures is not None:
@@ -179,6 +181,13 @@ class _Test(NamedTuple):
         return binomial.protects_producer(self.n, self.c, good.lot.hazard_at(self.time), good.risk)
 
 
+def _chance(name: str, value: float) -> float:
+    chance = checks.fraction(name, value)
+    if chance < binomial.LEAST_CHANCE:
+        raise InputError(Fault(name), f" must be at least {binomial.LEAST_CHANCE:g}, but is {chance:g}")
+    return chance
+
+
 def _good_side(lot: Lot | None, risk: float | None) -> _Side | None:
     if risk is None:
         return None
@@ -197,9 +206,13 @@ def _check_unknown(stated: Requirement, test_time: float | None, n: int | None) 
         return
     neither = test_time is None and n is None
     if stated.mtbf is not None and neither:
-        raise InputError(Fault("mtbf"), " sets no length for the test; give ", Instead("test_time"), " or ", Instead("n"))
+        raise InputError(
+            Fault("mtbf"), " sets no length for the test; give ", Instead("test_time"), " or ", Instead("n")
+        )
     if stated.reliability is not None and not neither:
-        raise InputError(Fault("mission_time"), " is needed: the time in use at which ", Option("reliability"), " holds")
+        raise InputError(
+            Fault("mission_time"), " is needed: the time in use at which ", Option("reliability"), " holds"
+        )
 
 
 def _fewest_items(time: float, c: int, bad: _Side, good: _Side | None) -> _Test:
@@ -211,6 +224,10 @@ def _fewest_items(time: float, c: int, bad: _Side, good: _Side | None) -> _Test:
     if good is None:
         return _Test(_within_reach(binomial.least_items(c, hazard, bad.risk)), c, time)
     good_hazard = good.lot.hazard_at(time)
+    if (MOST_FAILURES + 1) * math.exp(-good_hazard) < 1 - good.risk:  # Markov's bound on its chance of passing
+        raise UnmetLimitsError(
+            "the test is so long that nearly every item of the good lot fails too; give a shorter ", Fault("test_time")
+        )
     n = _within_reach(binomial.items_floor(hazard, bad.risk, good_hazard, good.risk))
     while True:
         c = _countable(binomial.least_failures(n, good_hazard, good.risk, c))

@@ -26,11 +26,12 @@ def demonstration_section(found: Demonstration) -> Section:
         good = lot_in_words(found.good_reliability, found.mission_time, found.good_mtbf)
         rows.append((f"Producer's risk: a lot with {good} fails", percent(found.producer_risk)))
     lives = "a constant failure rate" if found.weibull_shape == 1 else f"a Weibull shape of {found.weibull_shape:g}"
+    allowed = str(found.rule) if found.rule.max_failures else "no failure"
     return Section(
-        f"The demonstration: n = {found.plan.n}, {found.rule}",
+        f"The demonstration: n = {found.plan.n}, {allowed}",
         [
             test,
-            f"Accept the lot on {found.rule}. Do not replace failed items.",
+            f"Accept the lot on {allowed}. Do not replace failed items.",
             f"A pass shows {shown}, with {in_percent(found.confidence)} confidence.",
             Grid((), rows),
             f"The chances are exact binomial ones, for {lives}.",

@@ -20,6 +20,7 @@ from ..model.rules import Interval
 from ..model.space import RiskLimits
 from ..model.values import figure, percent, printable
 from .blocks import Grid, Section
+from .demonstration_text import demonstrated_blocks
 from .money import IN_FULL, Money
 from .plan_text import counted, lab_time, use_time
 from .reading import READING
@@ -129,7 +130,7 @@ def estimates_section(problem: Problem, decision: Decision, limits: RiskLimits |
         notes.append(f"Times are in {problem.time_unit}.")
     if problem.weibull_shape != 1:
         notes.append(f"Rates are per time to the power {problem.weibull_shape:g}.")
-    return Section("What the counts say", [grid, " ".join(notes)])
+    return Section("What the counts say", [grid, " ".join(notes), *demonstrated_blocks(problem, decision)])
 
 
 class _Estimate(NamedTuple):

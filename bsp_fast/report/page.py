@@ -13,6 +13,7 @@ from ..model.results import Evaluation, Optimum
 from ..model.space import SearchSpace
 from . import lot_text, markup, plan_text, plots
 from .blocks import Section
+from .classical import classical_sections
 from .figures import Drawing, figures
 from .inputs_text import inputs_section
 from .limit_text import risks_section
@@ -74,6 +75,7 @@ def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: 
     sections = [plan_text.cost_section(problem, result, money)]
     if space.risk_limits:
         sections.append(risks_section(problem, result, space.risk_limits))
+    sections += classical_sections(problem, result, space)
     body += map(markup.section, [*sections, *extra])
     body.append(figures(drawings))
     if isinstance(result, Optimum):
