@@ -184,7 +184,7 @@ def test_the_classical_test_stands_beside_the_plan():
     cells = {row[0]: row[1] for row in section.blocks[1].rows}
     assert cells["Items"] == "5"  # e^(−5 / 2) < 0.1 < e^(−4 / 2)
     cost = bsp.evaluate(PROBLEM, bsp.Plan(5, (0.1,)), rule=bsp.CountRule(0)).risk
-    assert cells["Expected cost"] == f"{cost:.5g}"
+    assert cells["Expected cost"] == f"{cost:.8g}"
     for words in ("misses the producer's limit", "max_n is 4", "This plan misses the consumer's limit"):
         assert words in section.blocks[2]
     assert classical_sections(PROBLEM, result, bsp.SearchSpace()) == []

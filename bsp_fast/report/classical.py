@@ -17,21 +17,24 @@ from ..risk.demands import Demands
 from ..risk.evaluate import evaluate
 from ..risk.limits import risks_of
 from .blocks import Grid, Section
+from .money import IN_FULL, Money
+from .plan_text import timed
 
 _TITLE = "Beside the classical test"
 _B10_HAZARD = -math.log(0.9)
-_COST_DIGITS = 5  # enough to tell two plans apart
 
 
-def classical_sections(problem: Problem, result: Evaluation, space: SearchSpace | None) -> list[Section]:
+def classical_sections(
+    problem: Problem, result: Evaluation, space: SearchSpace | None, money: Money = IN_FULL
+) -> list[Section]:
     """One section if there is a consumer's limit, and otherwise none."""
     if space is None or space.risk_limits is None:
         return []
     demands = Demands.of(space.risk_limits, belief_of(problem).clock)
-    return [_section(problem, result, space, demands)] if demands.has_consumer else []
+    return [_section(problem, result, space, demands, money)] if demands.has_consumer else []
 
 
-def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: Demands) -> Section:
+def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: Demands, money: Money) -> Section:
     clock = belief_of(problem).clock
     time, reason = _duration(result.plan, space, demands, clock)
     hazard_time = float(clock.on_test(time))
@@ -40,7 +43,7 @@ def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: 
         n = binomial.least_items(0, hazard, binomial.as_typed(demands.consumer_risk))
     opening = (
         "The classical test accepts only if no item fails, and takes the fewest items that meet the consumer's limit. "
-        f"Here it runs for {_length(problem, time)} on test, {reason}."
+        f"Here it runs for {timed(problem, time, 7)} on test, {reason}."
     )
     if n is None:
         return Section(_TITLE, [opening, f"It would need more than {binomial.MOST_ITEMS:,} items."])
@@ -56,18 +59,18 @@ def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: 
     both = (classical, result)
     rows: list[tuple[str, ...]] = [
         ("Items", *(f"{one.plan.n:,}" for one in both)),
-        ("Time on test", *(_length(problem, one.plan.times[-1]) if one.plan.n else "none" for one in both)),
+        ("Time on test", *(timed(problem, one.plan.times[-1], 7) if one.plan.n else "none" for one in both)),
         ("Inspections", *(str(one.plan.k) for one in both)),
         ("Lots accepted", *(percent(one.p_accept) for one in both)),
         ("Consumer's risk", percent(consumer), percent(risks.consumer or 0.0)),
     ]
-    notes = [_saving(classical, result)]
+    notes = [_saving(classical, result, money)]
     if demands.has_producer:
         producer = -math.expm1(-n * demands.good_rate * hazard_time)
         rows.append(("Producer's risk", percent(producer), percent(risks.producer or 0.0)))
         if producer > demands.producer_risk:
             notes.append(f"The classical test misses the producer's limit of {percent(demands.producer_risk)}.")
-    rows.append(("Expected cost", *map(_cost, both)))
+    rows.append(("Expected cost", *map(money.risk, both)))
     if outside := _outside(plan, space):
         notes.append(f"The classical test lies outside the search's limits: {', '.join(outside)}.")
     if (risks.consumer or 0.0) > demands.consumer_risk:
@@ -105,23 +108,9 @@ def _outside(plan: Plan, space: SearchSpace) -> list[str]:
     return broken
 
 
-def _saving(classical: Evaluation, result: Evaluation) -> str:
+def _saving(classical: Evaluation, result: Evaluation, money: Money) -> str:
     saving = classical.risk - result.risk
-    if _cost(classical) == _cost(result):
+    if money.told(classical.risk) == money.told(result.risk):
         return "The two cost the same."
-    if saving < 0:
-        return f"The classical test is expected to cost {_money(-saving)} less a lot."
-    return f"This plan is expected to cost {_money(saving)} less a lot."
-
-
-def _cost(result: Evaluation) -> str:
-    cost = _money(result.risk)
-    return cost if result.error_bound is not None else f"about {cost}"
-
-
-def _money(amount: float) -> str:
-    return f"{amount:,.0f}" if 10 ** (_COST_DIGITS - 2) <= amount < 1e15 else figure(amount, _COST_DIGITS)
-
-
-def _length(problem: Problem, time: float) -> str:
-    return f"{figure(time)} {problem.time_unit or ''}".rstrip()
+    cheaper = "The classical test" if saving < 0 else "This plan"
+    return f"{cheaper} is expected to cost {money.told(abs(saving))} less for each lot."

@@ -75,7 +75,7 @@ def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: 
     sections = [plan_text.cost_section(problem, result, money)]
     if space.risk_limits:
         sections.append(risks_section(problem, result, space.risk_limits))
-    sections += classical_sections(problem, result, space)
+    sections += classical_sections(problem, result, space, money)
     body += map(markup.section, [*sections, *extra])
     body.append(figures(drawings))
     if isinstance(result, Optimum):
