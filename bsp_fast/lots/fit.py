@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.arrays import Floats, Ints
 from ..model.acceleration import checked_factor
+from ..model.arrays import Floats, Ints
 from ..model.clock import Clock, checked_shape
 from ..model.errors import Fault, InputError
 from ..model.imports import scipy

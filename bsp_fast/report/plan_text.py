@@ -123,7 +123,7 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
     if result.error_bound:
         bound = bound_of(result.error_bound)
         note = (
-            f"To save time, similar outcomes were priced together, which changes the expected cost by at most {bound}."
+            f"Similar outcomes were priced together, which changes the expected cost by at most {bound}."
         )
     if result.plan.n:
         note = (

@@ -109,7 +109,7 @@ def draw_oc(
         else:
             ax.plot(quality, side.limit, "v", color=_RED, label="consumer's limit: stay below")
     if sides:
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", edgecolor=_GREY)
     ax.set(xscale="log", ylim=(-0.02, 1.02))
     _apply(ax, canvas.plain_ticks)
     return _labelled(ax, f"True {terms.heading()}", "Chance of acceptance")
@@ -138,7 +138,7 @@ def draw_against_n(
         _shade(ax, min(curve.values, default=space.min_n), space.min_n, "below min_n")
     if space.max_n is not None:
         _shade(ax, space.max_n, max(curve.values, default=space.max_n), "above max_n")
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", edgecolor=_GREY)
     return _labelled(ax, "Items on test, n", "Expected cost")
 
 
@@ -164,7 +164,7 @@ def draw_against_h(
     if space.max_duration:
         longest = space.max_duration * plan.times[0] / plan.times[-1]
         _shade(ax, longest, max(curve.values, default=longest), "beyond max_duration")
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", edgecolor=_GREY)
     terms = terms_of(problem)
     return _labelled(ax, terms.with_unit(f"{terms.on_test('First interval')}, h"), "Expected cost")
 
