@@ -111,10 +111,13 @@ class Page(html.parser.HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.sources, self.text = set(), [], ""
+        self.scripts = 0
         self.feed(Path(path).read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
+        if tag == "script":
+            self.scripts += 1
         self.sources += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
@@ -151,7 +154,8 @@ def test_users_text_stays_text(command, lot):
     ):
         assert (done.code, "\x1b" in done.out, "[red]$" in done.out) == (0, False, True)
     for page in map(Page, ("a.html", "b.html")):
-        assert not page.tags & {"script", "b"}
+        assert "b" not in page.tags
+        assert page.scripts == 2  # the form's data and its code
         assert "<script>x</script>" in page.text
 
 

@@ -5,6 +5,7 @@ import math
 from ..lots.decision import Decision
 from ..lots.demonstrated import BINOMIAL, demonstrated
 from ..lots.demonstration import Demonstration, in_percent, lot_in_words
+from ..lots.terms import terms_of
 from ..model.problem import Problem, clock_of
 from ..model.values import figure, figure_above, percent
 from .blocks import Grid, Section
@@ -57,7 +58,7 @@ def demonstrated_blocks(problem: Problem, decision: Decision) -> list[str | Grid
         shown = f"a B10 life of at least {figure(float(clock.b10_of(limit.rate)), 6)}{unit} ({shown})"
     method = "exact binomial" if limit.method == BINOMIAL else "chi-square, since items were removed"
     words = (
-        f"Demonstrated with {in_percent(confidence)} confidence, in use: {shown}. "
+        f"Demonstrated with {in_percent(confidence)} confidence: {terms_of(problem).in_use(shown)}. "
         f"This one-sided limit ({method}) owes nothing to the prior."
     )
     if decision.rule.stops_early or len(decision.test.counts) < decision.plan.k:

@@ -77,10 +77,8 @@ def reasons(problem: Problem, decision: Decision, money: Money) -> list[str]:
             following += f" The verdict is already settled: however the rest goes, the rule will {decision.foregone}."
         return [seen, following]
     if decision.reliability is not None:
-        return [
-            seen,
-            f"The estimated reliability is {figure(decision.reliability)}, and the rule asks for {decision.rule}.",
-        ]
+        estimate = f"The estimated {terms_of(problem).in_use('reliability')} is {figure(decision.reliability, 10)}."
+        return [seen, f"{estimate} {sentence_of(problem, decision.rule)}"]
     if decision.rule.has_threshold and made:
         return [seen, f"The limit is {decision.rule}."]
     why = _weighed(decision.posterior_loss, problem.costs.reject, money)

@@ -15,10 +15,11 @@ from . import lot_text, markup, plan_text, plots
 from .blocks import Section
 from .classical import classical_sections
 from .figures import Drawing, figures
+from .form import form_html
 from .inputs_text import inputs_section
 from .limit_text import risks_section
 from .money import Money
-from .rule_text import short_rule_section as sheet_rule
+from .rule_text import sheet_rule
 from .sheet import sheet
 
 
@@ -65,6 +66,7 @@ def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: 
     drawings: list[Drawing] = []
     if plan.n:
         body.append(f'<div class="sheet">\n{sheet(problem, result, sheet_rule(problem, plan, rule))}\n</div>')
+        body.append(form_html(problem, plan, rule))
         drawings = [
             _oc_drawing(problem, result, space),
             ("The cost with other numbers of items", partial(plots.draw_against_n, problem, plan, rule, space)),
@@ -101,6 +103,7 @@ def _decision_body(problem: Problem, decision: Decision, space: SearchSpace, ext
         markup.section(verdict, f"verdict {decision.action.value}"),
         *_warnings(decision),
         *map(markup.section, sections),
+        form_html(problem, decision.plan, decision.rule),
         figures(drawings),
     ]
 

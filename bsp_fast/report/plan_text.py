@@ -122,13 +122,12 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
     note = f"Figures are {_INEXACT.get(result.method, 'exact')}."
     if result.error_bound:
         bound = bound_of(result.error_bound)
-        note = (
-            f"Similar outcomes were priced together, which changes the expected cost by at most {bound}."
-        )
+        note = f"Similar outcomes were priced together, which changes the expected cost by at most {bound}."
     if result.plan.n:
+        duration = lab_time(problem, result.expected_duration, 4)
         note = (
             f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
-            f"{figure(result.expected_failures, 3)} failures and lasts {lab_time(problem, result.expected_duration, 4)}. "
+            f"{figure(result.expected_failures, 3)} failures and lasts {duration}. "
             f"{note}"
         )
     return Section("What it costs", [Grid((), rows), note])

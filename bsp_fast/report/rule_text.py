@@ -8,11 +8,11 @@ from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Run, Runs
 from ..lots.points import Limit, Points, banded
 from ..lots.short_rule import ShortRule, short_rule
+from ..lots.terms import terms_of
 from ..lots.zones import OPEN
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names
 from ..model.rules import Rule
-from ..model.values import figure
 from ..risk.belief import belief_of
 from .blocks import Grid, Section
 
@@ -34,7 +34,9 @@ class _Line(NamedTuple):
 
 
 def sentence_of(problem: Problem, rule: Rule) -> str:
-    return rule.sentence(figure(problem.costs.reject), problem.time_unit)
+    terms = terms_of(problem)
+    unit = terms.in_use(problem.time_unit or "time units") if terms.accelerated else problem.time_unit
+    return rule.sentence(f"{problem.costs.reject:,.12g}", unit)
 
 
 def sheet_rule(problem: Problem, plan: Plan, rule: Rule) -> Section:
