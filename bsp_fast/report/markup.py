@@ -1,9 +1,12 @@
 """Sections as HTML. All text is escaped here."""
 
 import html
+import re
 
 from ..model.values import printable
 from .blocks import Grid, Section
+
+_COMMAND = re.compile(r"`(bsp-fast [\w .-]+)`")
 
 
 def text(words: str) -> str:
@@ -12,9 +15,14 @@ def text(words: str) -> str:
 
 def section(part: Section, kind: str = "") -> str:
     """`kind` is a class of page.css."""
-    blocks = (grid(block) if isinstance(block, Grid) else f"<p>{text(block)}</p>" for block in part.blocks)
+    blocks = (grid(block) if isinstance(block, Grid) else _paragraph(block) for block in part.blocks)
     opening = f'<section class="{kind}">' if kind else "<section>"
     return "\n".join([opening, f"<h2>{text(part.title)}</h2>", *blocks, "</section>"])
+
+
+def _paragraph(words: str) -> str:
+    marked = _COMMAND.sub(r"<code>\1</code>", text(words))
+    return f"<p>{marked}</p>"
 
 
 def grid(table: Grid) -> str:

@@ -18,7 +18,7 @@ _OTHER_COLUMNS = 2  # the time, and the items still working
 
 
 def sheet(problem: Problem, result: Evaluation, rule: Section) -> str:
-    grids, abreast = _blank_grids(problem, result.plan)
+    grids, abreast = _blank_grids(problem, result.plan, numbered=result.rule.statistic.uses_timing)
     rows = sum(len(grid.rows) for grid in grids) / abreast
     kind = "counts close" if rows > _MOST_DOWN or abreast > 1 else "counts"
     counts = markup.section(Section("New failures at each inspection", list(grids)), f"{kind} abreast{abreast}")
@@ -40,13 +40,16 @@ def _blanks(*labels: str) -> str:
     return f'<p class="blanks">{"".join(f"<span>{label}</span>" for label in labels)}</p>'
 
 
-def _blank_grids(problem: Problem, plan: Plan) -> tuple[list[Grid], int]:
+def _blank_grids(problem: Problem, plan: Plan, *, numbered: bool) -> tuple[list[Grid], int]:
     """The tables, and how many stand side by side. A row is an inspection, or a cause if there are many."""
     terms = terms_of(problem)
     heading = terms.with_unit(terms.on_test("Time"))
     names = cause_names(problem)
     blanks = (*(names if len(names) > 1 else ("Failures",)), "Still working")
     times = [figure(time, 7) for time in plan.times]
+    if numbered and plan.k > 1:  # the rule may speak of inspections by their numbers
+        heading = f"No.: {heading}"
+        times = [f"{m}: {time}" for m, time in enumerate(times, 1)]
     if len(blanks) > _MOST_ACROSS:
         parts = _split(times, math.ceil(plan.k / _MOST_ACROSS))
         return [Grid((heading, *part), _blank_rows(blanks, len(part))) for part in parts], 1
