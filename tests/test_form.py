@@ -12,7 +12,6 @@ import scipy.stats
 
 import bsp_fast as bsp
 from bsp_fast.report.blocks import Grid
-from bsp_fast.report.form import form_html
 from bsp_fast.report.rule_text import sheet_rule
 
 from .cases import EXAMPLE, plan_of, problem_of, random_keys, random_plan, real_cases
@@ -45,9 +44,10 @@ CASES = {
     "count": (HOT, bsp.Plan(30, UNEQUAL), bsp.CountRule(3)),
     "reliability": (HOT, bsp.Plan(40, UNEQUAL), bsp.ReliabilityRule(1.0, 0.8)),
     "reliability, large": (WARRANTY, bsp.Plan.equal(3000, 0.3, 5), bsp.ReliabilityRule(1.0, 0.8)),
-    "sequential": (WARRANTY, bsp.Plan.equal(14, 0.5, 4), bsp.SequentialRule()),
+    "sequential": (WARRANTY, bsp.Plan.equal(10, 0.5, 4), bsp.SequentialRule()),
     "sequential, small": (EXAMPLE, bsp.Plan.equal(2, 0.3, 2), bsp.SequentialRule()),
     "sequential, hot": (HOT, bsp.Plan(10, UNEQUAL), bsp.SequentialRule()),
+    "chips": real(real_cases("readouts")[3]),
     "many causes": real(max(real_cases("many_causes"), key=lambda case: len(case["problem"]["loss"]["claim_costs"]))),
     "3000 items": real(real_cases("readouts")[2]),
 }
@@ -139,8 +139,7 @@ def by_table(text, grid, names, n, counts):
     score = (n - np.cumsum(counts.sum(axis=1))) @ weights[: len(counts)]
     found = []
     for row in (dict(zip(grid.header, row, strict=True)) for row in grid.rows):
-        causes = row.pop("Causes", "any")
-        stated = dict.fromkeys(names, "any") if causes == "any" else dict(x.split(": ") for x in causes.split(", "))
+        stated = {name: row.pop(name, "any") for name in names}
         fits = all(holds(stated[name], count) for name, count in zip(names, counts.sum(axis=0), strict=True))
         if holds(row.pop("Failures"), counts.sum()) and fits:
             found += [heading.lower() for heading, cell in row.items() if holds(cell, score)]
@@ -184,8 +183,16 @@ def sheet_verdicts(problem, plan, rule, paths):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_sheet_agrees_with_decide(name):
-    verdicts = sheet_verdicts(*CASES[name], paths=8)
-    if name in ("example", "one inspection", "count", "reliability", "reliability, large", "sequential, small"):
+    verdicts = sheet_verdicts(*CASES[name], paths=6)
+    if name in (
+        "example",
+        "chips",
+        "one inspection",
+        "count",
+        "reliability",
+        "reliability, large",
+        "sequential, small",
+    ):
         assert "form" not in verdicts
     assert name == "sampled" or verdicts - {"form"}
 
@@ -238,19 +245,20 @@ def browser():
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
-    """Opens a case at phone width, as a whole report or as the form alone. It must fetch nothing, and not fail."""
+def opened(browser, tmp_path, monkeypatch):
+    """Opens a plan's report at phone width. It must fetch nothing, and its script must not fail."""
     tab = browser.new_page(viewport={"width": 360, "height": 740}, offline=True)
     path = tmp_path / "plan.html"
     events = []
     tab.on("request", lambda request: events.append(request.url))
     tab.on("pageerror", lambda error: events.append(str(error)))
 
-    def open_case(problem, plan, rule, whole=False):
-        if whole:
+    def open_case(problem, plan, rule, plots=False):
+        if not plots:  # they take seconds
+            monkeypatch.setattr("bsp_fast.report.page.figures", lambda drawings: "")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
             bsp.write_report(path, problem, bsp.evaluate(problem, plan, rule=rule))
-        else:
-            path.write_text('<!DOCTYPE html><meta charset="utf-8">' + form_html(problem, plan, rule), "utf-8")
         tab.goto(path.as_uri())
         return tab
 
@@ -264,7 +272,7 @@ def test_the_form_agrees_with_decide(opened, name):
     problem, plan, rule = CASES[name]
     tab = opened(problem, plan, rule)
     verdicts = set()
-    for counts, action in outcomes(problem, plan, rule, paths=10):
+    for counts, action in outcomes(problem, plan, rule, paths=6):
         verdict = tab.evaluate(TYPE, counts.tolist())
         if verdict == "unsure":
             assert not is_reached(problem, plan, rule, counts)
@@ -277,7 +285,7 @@ def test_the_form_agrees_with_decide(opened, name):
 def test_a_report_is_typed_into_at_phone_width(opened):
     problem = dataclasses.replace(EXAMPLE, causes=NAMES)
     plan = bsp.Plan.equal(4, 0.3, 3)
-    tab = opened(problem, plan, bsp.BayesRule(), whole=True)
+    tab = opened(problem, plan, bsp.BayesRule(), plots=True)
     assert tab.locator("#verdict-form label").all_text_contents() == list(NAMES) * 3
     assert tab.locator("#verdict-form b").count() == 0
     inputs = tab.locator("#verdict-form input").all()

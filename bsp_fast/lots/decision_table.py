@@ -27,6 +27,7 @@ _MOST_CELLS = 3e6  # pairs of a split and a score that are decided: a second or 
 _MOST_WEIGHINGS = 1e9  # cells × draws, likewise
 _CELLS_A_BISECTION = 7.5  # finding one split's boundary costs as much as this many cells
 _STATES_A_CELL = 20  # looking this many states up in a policy costs as much as one cell
+_CELLS_A_ROW = 50  # turning one split's actions into runs costs as much as this many cells
 _BRIEF = 0.1  # the share of those limits that a table of a few rows is worth
 _MOST_DIGITS = 11  # of a weight; scores must stay within 64 bits
 _MOST_TIE_BITS = 30  # likewise, for what is added to a weight to break ties
@@ -117,6 +118,7 @@ class _Tabulator:
 
     def part(self, failures: Ints) -> DecisionTable:
         splits = count_within(failures, self.causes - 1)
+        self._check(float(splits.sum()) * _CELLS_A_ROW / _BRIEF)
         if not is_even(self.widths):
             self._check(float(np.maximum(splits, self.k) @ count_within(failures, self.k - 1)) / _BRIEF)
             return self._weighted([self._outcomes(d, splits_of(d, self.k)) for d in failures.tolist()])

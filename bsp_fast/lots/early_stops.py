@@ -19,8 +19,9 @@ from .zones import OPEN
 
 _CODES = 3  # a run is packed as its length × this + its action; form.js unpacks it
 _MOST_RUNS = 300_000  # about a megabyte of the page
-_MOST_HISTORIES = 3000  # at unequal intervals each is solved alone; with the next three, a few seconds in all
-_MOST_HARD = 200  # histories from which the test goes on, or that could not be solved
+_MOST_HISTORIES = 3000  # at unequal intervals each is solved alone; with the next four, a few seconds in all
+_MOST_GOING = 200  # histories from which the test may go on
+_MOST_UNSOLVED = 8  # each has used up _MOST_WORK, and their neighbours would too
 _MOST_SPLITS = 300_000  # over all the histories
 _MOST_WORK = 2e7  # for one pass over what may follow a history
 
@@ -69,6 +70,7 @@ def _by_history(belief: Belief, plan: Plan) -> EarlyStops:
     stops = EarlyStops([np.full(plan.n + 1, OPEN) for _ in range(plan.k - 1)], [], {})
     going: list[list[tuple[int, ...]]] = [[()], *([] for _ in range(plan.k - 1))]  # by the inspections made
     cells = 0.0
+    unsolved = 0
     for failures in range(plan.n + 1):
         split_count = float(count_within(failures, belief.cause_count - 1))
         if cells + split_count > _MOST_SPLITS:
@@ -78,17 +80,15 @@ def _by_history(belief: Belief, plan: Plan) -> EarlyStops:
             seen: set[int] = set()
             for earlier in going[made - 1]:
                 cells += split_count
-                if (
-                    cells > _MOST_SPLITS
-                    or len(stops.by_history) >= _MOST_HISTORIES
-                    or sum(map(len, going)) > _MOST_HARD
-                ):
+                too_many = len(stops.by_history) >= _MOST_HISTORIES or sum(map(len, going)) > _MOST_GOING
+                if too_many or cells > _MOST_SPLITS or unsolved >= _MOST_UNSOLVED:
                     return stops
                 history = (*earlier, failures - sum(earlier))
                 try:
                     actions = policy.after(np.tile(history, (len(splits), 1)), splits)
                 except TooLargeError:
                     found = {OPEN, GO_ON}
+                    unsolved += 1
                 else:
                     found = set(actions.tolist())
                     stops.by_history[history] = _packed(actions)

@@ -3,6 +3,7 @@
 Rounding never changes a verdict: totals that it leaves in doubt fall between the two ends of a `Limit`.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -122,9 +123,17 @@ def _scaled(costs: Floats) -> Floats:
 
 
 def banded(limits: list[Limit], rows: int) -> list[Limit]:
-    """At most so many limits: neighbours share one, which leaves more totals in doubt."""
-    size = math.ceil(len(limits) / rows)
-    bands = [limits[at : at + size] for at in range(0, len(limits), size)]
+    """About so many limits: neighbours share one, which leaves more totals in doubt.
+
+    The bands widen with the failures, since a few are likelier than many. None spans a gap in the numbers.
+    """
+    if len(limits) <= rows:
+        return limits
+    failures = np.array([limit.fewest for limit in limits])
+    edges = np.geomspace(failures[0] + 1, failures[-1] + 2, rows, endpoint=False)[1:] - 1
+    gaps = np.flatnonzero(np.diff(failures) > 1) + 1
+    starts = np.unique([0, *np.searchsorted(failures, edges), *gaps, len(limits)]).tolist()
+    bands = [limits[start:stop] for start, stop in itertools.pairwise(starts)]
     return [
         Limit(band[0].fewest, band[-1].most, min(x.accept_to for x in band), max(x.reject_from for x in band))
         for band in bands

@@ -29,7 +29,7 @@ _ANY = "any"
 
 class _Line(NamedTuple):
     failures: str
-    causes: str
+    causes: tuple[str, ...]  # the count of each; empty if they do not matter
     runs: Runs
 
 
@@ -203,33 +203,32 @@ def _score_in_words(table: DecisionTable, grids: list[Grid]) -> list[str]:
 
 def _table_grids(problem: Problem, table: DecisionTable) -> list[Grid]:
     return [
-        _grid(_lines(problem, entries), f"At inspection {inspection}" if len(table.entries) > 1 else "")
+        _grid(problem, _lines(entries), f"At inspection {inspection}" if len(table.entries) > 1 else "")
         for inspection, entries in table.entries.items()
     ]
 
 
-def _lines(problem: Problem, entries: list[Entry]) -> list[_Line]:
+def _lines(entries: list[Entry]) -> list[_Line]:
     """Neighbouring numbers of failures share a line if they have one action, whatever the score and the causes."""
     lines = []
     for action, group in itertools.groupby(entries, lambda entry: _sole_action(entry.overall)):
         alike = list(group)
         if action is not None and alike[-1].failures - alike[0].failures == len(alike) - 1:
-            lines.append(_Line(_span(alike[0].failures, alike[-1].failures), _ANY, alike[0].overall))
+            lines.append(_Line(_span(alike[0].failures, alike[-1].failures), (), alike[0].overall))
             continue
         for entry in alike:
-            lines += [_Line(str(entry.failures), causes, runs) for causes, runs in _by_causes(problem, entry)]
+            lines += _by_causes(entry)
     return lines
 
 
-def _grid(lines: list[_Line], caption: str) -> Grid:
-    columns = {"Failures": [line.failures for line in lines]}
-    if any(line.causes != _ANY for line in lines):
-        columns["Causes"] = [line.causes for line in lines]
-    for action, heading in _HEADINGS.items():
-        cells = [_scores(line.runs, action) for line in lines]
-        if any(cells):
-            columns[heading] = cells
-    return Grid(tuple(columns), list(zip(*columns.values(), strict=True)), caption)
+def _grid(problem: Problem, lines: list[_Line], caption: str) -> Grid:
+    names = cause_names(problem) if any(line.causes for line in lines) else ()
+    actions = [action for action in _HEADINGS if any(_with(line.runs, action) for line in lines)]
+    rows = [
+        (line.failures, *(line.causes or [_ANY] * len(names)), *(_scores(line.runs, action) for action in actions))
+        for line in lines
+    ]
+    return Grid(("Failures", *names, *(_HEADINGS[action] for action in actions)), rows, caption)
 
 
 def _sole_action(runs: Runs) -> int | None:
@@ -240,17 +239,16 @@ def _span(low: int, high: int) -> str:
     return str(low) if low == high else f"{low} to {high}"
 
 
-def _by_causes(problem: Problem, entry: Entry) -> list[tuple[str, Runs]]:
+def _by_causes(entry: Entry) -> list[_Line]:
     if len(set(entry.by_split)) == 1:
-        return [(_ANY, entry.by_split[0])]
-    names = cause_names(problem)
-    cases = []
+        return [_Line(str(entry.failures), (), entry.by_split[0])]
+    lines = []
     pairs = zip(entry.splits.tolist(), entry.by_split, strict=True)
     for (others, runs), group in itertools.groupby(pairs, lambda pair: (pair[0][:-2], pair[1])):
         splits = [split for split, _ in group]  # along these, the last cause loses what the one before it gains
-        stated = [*map(str, others), _span(splits[0][-2], splits[-1][-2]), _span(splits[-1][-1], splits[0][-1])]
-        cases.append((", ".join(f"{name}: {count}" for name, count in zip(names, stated, strict=True)), runs))
-    return cases
+        counts = (*map(str, others), _span(splits[0][-2], splits[-1][-2]), _span(splits[-1][-1], splits[0][-1]))
+        lines.append(_Line(str(entry.failures), counts, runs))
+    return lines
 
 
 def _scores(runs: Runs, action: int) -> str:
