@@ -53,10 +53,14 @@ CASES = {
 }
 
 
-def decided(problem, plan, rule, counts):
+def decision(problem, plan, rule, counts):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bsp.ModelWarning)
-        return bsp.decide(problem, plan, counts, rule=rule).action.value
+        return bsp.decide(problem, plan, counts, rule=rule)
+
+
+def decided(problem, plan, rule, counts):
+    return decision(problem, plan, rule, counts).action.value
 
 
 def outcomes(problem, plan, rule, paths):
@@ -246,7 +250,7 @@ def browser():
 
 @pytest.fixture
 def opened(browser, tmp_path, monkeypatch):
-    """Opens a plan's report at phone width. It must fetch nothing, and its script must not fail."""
+    """Opens a report at phone width. It must fetch nothing, and its script must not fail."""
     tab = browser.new_page(viewport={"width": 360, "height": 740}, offline=True)
     path = tmp_path / "plan.html"
     events = []
@@ -256,9 +260,11 @@ def opened(browser, tmp_path, monkeypatch):
     def open_case(problem, plan, rule, plots=False):
         if not plots:  # they take seconds
             monkeypatch.setattr("bsp_fast.report.page.figures", lambda drawings: "")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            bsp.write_report(path, problem, bsp.evaluate(problem, plan, rule=rule))
+        if plan.n > 100 or not isinstance(problem.prior, bsp.GammaDirichlet):  # a decision is quicker than a price
+            result = decision(problem, plan, rule, np.zeros((plan.k, len(problem.prior.weights())), int))
+        else:
+            result = bsp.evaluate(problem, plan, rule=rule)
+        bsp.write_report(path, problem, result)
         tab.goto(path.as_uri())
         return tab
 
