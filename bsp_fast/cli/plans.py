@@ -21,7 +21,7 @@ from ..report.classical import classical_sections
 from ..report.comparison import comparison_section
 from ..report.limit_text import risks_section
 from ..report.money import Money
-from ..report.rule_text import short_rule_section
+from ..report.rule_text import sheet_rule
 from ..risk.evaluate import evaluate as evaluate_plan
 from ..risk.schedules import evened
 from ..search.optimize import optimize as optimize_plan
@@ -154,7 +154,7 @@ def _sections(stated: ProblemFile, result: Evaluation) -> list[Section]:
     problem = stated.problem
     sections = [*plan_text.caution_sections(result), plan_text.schedule_section(problem, result)]
     if result.plan.n:
-        sections.append(short_rule_section(problem, result.plan, result.rule))
+        sections.append(sheet_rule(problem, result.plan, result.rule))
     sections.append(plan_text.cost_section(problem, result))
     if stated.space.risk_limits:
         sections.append(risks_section(problem, result, stated.space.risk_limits))

@@ -50,9 +50,6 @@ def sheet_rule(problem: Problem, plan: Plan, rule: Rule) -> Section:
     return Section(_TITLE, [*blocks, f"The rule behind this: {sentence_of(problem, rule)}"])
 
 
-short_rule_section = sheet_rule
-
-
 def _at_the_end(problem: Problem, plan: Plan, short: ShortRule) -> Blocks:
     zones = short.zones[plan.k]
     if len(zones) == 1 and zones[0].action != OPEN:
