@@ -102,7 +102,9 @@ def test_a_saved_plan_reaches_a_report_and_a_decision(command):
     assert bsp.read_problem("plan.toml") == bsp.ProblemFile(NEW, RejectionNumber(3), bsp.SearchSpace(), PLAN)
     assert command("evaluate", "plan.toml", "--report", "plan.html").code == 0
     page = Path("plan.html").read_text("utf-8")
-    assert all(words in page for words in ("Accept the lot on fewer than 3 failures", "prior.mean_rate", "0 to 2"))
+    assert all(
+        words in page for words in ("Accept the lot on fewer than 3 failures", "prior.mean_rate", "verdict-form")
+    )
     Path("counts.csv").write_text("time,a,b\n0.3,1,0\n0.6,0,1\n0.9,1,0\n")
     assert json.loads(command("decide", "plan.toml", "counts.csv", "--json").out)["action"] == "reject"
 
