@@ -100,14 +100,14 @@ def test_a_stored_plan_keeps_its_terms(tmp_path):
 @pytest.mark.parametrize("side", ["producer", "consumer"])
 def test_one_sided_limits_against_exhaustive_search(rule, side):
     problem = problem_of(random_keys(0, 2))
-    limits = bsp.RiskLimits(good_mtbf=2, producer_risk=0.02)
+    limits = bsp.RiskLimits(good_mtbf=4, producer_risk=0.06)
     if side == "consumer":
         limits = bsp.RiskLimits(mission_time=0.7, bad_reliability=math.exp(-1), consumer_risk=0.03)
     space = bsp.SearchSpace(max_n=7, max_k=2, max_duration=1.2, h_step=0.3, risk_limits=limits)
 
     def meets(found):
-        good, bad = bsp.oc_curve(problem, found, [2, 0.7])
-        return 1 - good <= 0.02 if side == "producer" else bad <= 0.03
+        good, bad = bsp.oc_curve(problem, found, [4, 0.7])
+        return 1 - good <= 0.06 if side == "producer" else bad <= 0.03
 
     rules = {
         bsp.CountRule: [bsp.CountRule(c) for c in range(8)],

@@ -298,7 +298,7 @@ def test_the_same_bits_for_any_workers(case):
 
 def test_a_plan_past_the_limits_is_refused_with_advice_that_works():
     problem = problem_of(random_keys(0, 2))
-    plan = unequal_plan(0, 5000, 40, 1.5)
+    plan = unequal_plan(0, 600, 12, 1.5)
     with pytest.raises(ValueError, match=r"tolerance=0\.001.*equal intervals"):
         bsp.evaluate(problem, plan)
     found = bsp.evaluate(problem, plan, tolerance=0.001)

@@ -45,8 +45,27 @@ from .types import (
     Terms,
     int64,
 )
-from .walk_bayes import ANY_COST, CHANCE, Judgement, excess_range, judge_claims, judge_splits, one_split, open_splits
-from .walk_rate import EARLIEST, LATEST, Scoring, branch_rate, new_scoring, rate_verdict, typically_accepted
+from .walk_bayes import (
+    ANY_COST,
+    BAYES_COST,
+    CHANCE,
+    Judgement,
+    excess_range,
+    judge_claims,
+    judge_splits,
+    one_split,
+    open_splits,
+)
+from .walk_rate import (
+    EARLIEST,
+    LATEST,
+    Scoring,
+    branch_rate,
+    chance_of_other_side,
+    new_scoring,
+    rate_verdict,
+    typically_accepted,
+)
 from .walk_row import (
     Row,
     Tables,
@@ -62,11 +81,14 @@ from .walk_row import (
     ranges_from_logs,
     row_moments,
 )
+from .walk_spread import claims_error, mean_deviations, splits_error
 
 ROW_PARTS = 16  # a plan is divided by rows into this many parts at most; more parts share out the branches of a row
 _SHARING_DEPTH = 2  # levels below the top at which they do
 _EXTRA_DEPTH = 14.0  # e^14 is a million: that many dropped branches together stay below e^-depth
 _LIGHT = 0.25  # of `least_error`; a branch that errs less at its parent's rate needs no bounds of its own
+_MANY_LEFT = 6  # failures; with fewer, a branch's outcomes fill the range between its extremes
+_SPREAD_BRANCHES = 4  # bounding their spread is as much work as this many branches
 # The work, in nanoseconds, of a branch, of each node in it, and of each listed split.
 _BRANCH_WORK = 50.0
 _NODE_WORK = 0.8
@@ -238,6 +260,8 @@ def _walk_row(
         if 0 < level < lowest_filled:
             fill_level(row, tables, level, log_factorial)
             lowest_filled = level
+            if level < portion.level:  # the levels above are filled in every pass, so they forecast nothing
+                branches += d
         branches += 1
         parent = level + 1
         left = path.left[level]
@@ -272,7 +296,24 @@ def _walk_row(
             scanned += count
             judgement = judge_splits(margin, splits, count, _settled_of(path, parent), m1, m2, means, task.measure)
 
-        divide = moments.mass * judgement.merge_error > portion.least_error and not is_outcome
+        merge_error = judgement.merge_error
+        claim_error = judgement.claim_error
+        if moments.mass * merge_error > portion.least_error and left >= _MANY_LEFT and not is_outcome:
+            branches += _SPREAD_BRANCHES
+            if task.statistic == RATE and scoring.accept_below == scoring.reject_from:
+                merge_error *= chance_of_other_side(scoring, row, tables, failures, level, left)
+            elif task.statistic != RATE and task.measure == BAYES_COST:
+                deviation1, deviation2 = mean_deviations(row, tables, level, left, m1, m2)
+                if not by_claims:
+                    count = judgement.open_count
+                    merge_error = splits_error(margin, splits, count, m1, m2, means, deviation1, deviation2)
+                else:
+                    by_spread, its_claim_error = claims_error(margin, causes, d, m1, means, deviation1)
+                    if by_spread < merge_error:
+                        merge_error = by_spread
+                        claim_error = its_claim_error
+
+        divide = moments.mass * merge_error > portion.least_error and not is_outcome
         if divide and (portion.parts == 1 or level <= portion.level):  # above that, the parts must walk alike
             divide = sums[job, WORK] + _work_of(row, branches, scanned) < task.most_work
         if divide:
@@ -283,8 +324,8 @@ def _walk_row(
 
         # The branch is added whole.
         if is_mine:
-            sums[job, MERGE_ERROR] += moments.mass * judgement.merge_error
-            sums[job, CLAIM_ERROR] += moments.mass * judgement.claim_error
+            sums[job, MERGE_ERROR] += moments.mass * merge_error
+            sums[job, CLAIM_ERROR] += moments.mass * claim_error
             if task.statistic != RATE:
                 tally_shares(sums, job, terms, moments, judgement.accepted)
                 if task.measure == ANY_COST and judgement.open_count == 0:

@@ -28,7 +28,7 @@ from .types import Causes, Floats, Ranges, Shares, Terms, int64
 
 # What an error is in: the cost under the Bayes rule, the cost whichever outcomes are accepted, or P(accept).
 BAYES_COST, ANY_COST, CHANCE = range(3)
-_MASS, _G1, _G2 = range(3)  # the columns of a list of splits
+SPLIT_MASS, SPLIT_G1, SPLIT_G2 = range(3)  # the columns of a list of splits
 
 
 class Judgement(NamedTuple):
@@ -44,9 +44,9 @@ class Judgement(NamedTuple):
 @allocating
 def one_split(g1: float, g2: float) -> Floats:
     splits = np.empty((1, 3))
-    splits[0, _MASS] = 1.0
-    splits[0, _G1] = g1
-    splits[0, _G2] = g2
+    splits[0, SPLIT_MASS] = 1.0
+    splits[0, SPLIT_G1] = g1
+    splits[0, SPLIT_G2] = g2
     return splits
 
 
@@ -87,9 +87,9 @@ def open_splits(terms: Terms, law: SplitLaw, d: int, means: Ranges) -> tuple[Flo
                     first += mass * g1
                     second += mass * g2
                 elif own_verdict == MIXED:
-                    splits[used, _MASS] = mass
-                    splits[used, _G1] = g1
-                    splits[used, _G2] = g2
+                    splits[used, SPLIT_MASS] = mass
+                    splits[used, SPLIT_G1] = g1
+                    splits[used, SPLIT_G2] = g2
                     used += 1
         branch = next_branch(law, branch, verdict == MIXED and not is_line(law, branch))
     return splits[:used], Shares(accepted, first, second)
@@ -112,9 +112,9 @@ def judge_splits(
     accepted = first = second = error = 0.0
     open_count = int64(0)
     for at in range(np.uint64(count)):
-        mass = splits[at, _MASS]
-        g1 = splits[at, _G1]
-        g2 = splits[at, _G2]
+        mass = splits[at, SPLIT_MASS]
+        g1 = splits[at, SPLIT_G1]
+        g2 = splits[at, SPLIT_G2]
         least, most = excess_range(margin, g1, g2, means)
         if most <= 0:
             sure += mass

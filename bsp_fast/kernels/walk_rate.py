@@ -13,6 +13,7 @@ from .jit import allocating, helper, inlined
 from .posterior import mle_rate
 from .splits import ALL_ACCEPTED, ALL_REJECTED, MIXED
 from .types import Floats, Ints
+from .walk_row import Row, Tables
 
 LATEST, TYPICAL, EARLIEST = range(3)  # which of a branch's outcomes stands for it
 _LEAST_CUT = 1e-200  # no estimate is lower, and the points stay finite
@@ -98,3 +99,19 @@ def branch_rate(scoring: Scoring, d: int, failures: Ints, level: int, left: int,
         exposure += counts[m] * elapsed
         elapsed += scoring.widths[m]
     return mle_rate(scoring.widths, counts, len(counts), exposure)
+
+
+@helper
+def chance_of_other_side(scoring: Scoring, row: Row, tables: Tables, failures: Ints, level: int, left: int) -> float:
+    """By Hoeffding's inequality, at most this share of a branch lies across a single cut from its typical outcome."""
+    points = scoring.accept_points
+    slowest = fastest = 0.0  # the mean points of a failure, at the row's lowest rate and at its highest
+    last = len(row.f1) - 1
+    for m in range(level + 1):
+        slowest += points[m] * tables.share[m, row.weighed] / tables.cumulative[level, row.weighed]
+        fastest += points[m] * tables.share[m, last] / tables.cumulative[level, last]
+    fixed = _fixed_score(scoring, points, row.d, failures, level)
+    distance = max(fixed + left * slowest, -(fixed + left * fastest))
+    if not distance > 0:
+        return 1.0
+    return math.exp(-2 * (distance / (points[0] - points[level])) ** 2 / left)

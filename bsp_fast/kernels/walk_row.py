@@ -48,8 +48,11 @@ class Tables(NamedTuple):
     within: Floats  # the same for the intervals up to m together
     none_before: Floats  # of no failure before interval m
     none_after_first: Floats  # of none in the intervals 1 ... m
+    share: Floats  # π_m
     cumulative: Floats  # π_0 + ... + π_m
+    log_cumulative: Floats
     product: Floats  # the weight times the cells of the intervals after m, in the branch in hand
+    scratch: Floats
 
 
 @allocating
@@ -201,16 +204,25 @@ def new_tables(row: Row, log_factorial: Floats) -> Tables:
     """With level 0 filled, and the product of the whole row."""
     k, size = row.log_share.shape
     d = row.d
-    by_level = np.empty((4, k, size))
+    by_level = np.empty((6, k, size))
     tables = Tables(
-        np.empty((k, d + 1, size)), np.empty((k, d + 1, size)), by_level[0], by_level[1], by_level[2], by_level[3]
+        cell=np.empty((k, d + 1, size)),
+        within=np.empty((k, d + 1, size)),
+        none_before=by_level[0],
+        none_after_first=by_level[1],
+        share=by_level[2],
+        cumulative=by_level[3],
+        log_cumulative=by_level[4],
+        product=by_level[5],
+        scratch=np.empty(size),
     )
     log_scale = log_factorial[d] + d - d * math.log(max(d, 1))  # of 1 / Poisson(d; d)
     for i in range(size):
         tables.product[k - 1, i] = math.exp(row.log_weight[i] + log_scale)
         total = 0.0
         for m in range(k):
-            total += math.exp(row.log_share[m, i])
+            tables.share[m, i] = math.exp(row.log_share[m, i])
+            total += tables.share[m, i]
             tables.cumulative[m, i] = total
     fill_level(row, tables, int64(0), log_factorial)
     return tables
@@ -220,7 +232,8 @@ def new_tables(row: Row, log_factorial: Floats) -> Tables:
 def fill_level(row: Row, tables: Tables, level: int, log_factorial: Floats) -> None:
     mean = tables.none_before[level]  # scratch, until it is filled last
     for i in range(len(mean)):
-        mean[i] = row.d * math.exp(row.log_share[level, i])
+        mean[i] = row.d * tables.share[level, i]
+        tables.log_cumulative[level, i] = math.log(tables.cumulative[level, i])
     fill_poisson(mean, log_factorial, row.scratch, tables.cell[level])
     for i in range(len(mean)):
         mean[i] = row.d * tables.cumulative[level, i]

@@ -38,7 +38,7 @@ class Arrhenius(float):
         if abs(exponent) > math.log(_MOST_FACTOR):
             raise InputError(
                 Fault("activation_energy"),
-                f" = {figure(energy)} gives a factor beyond belief between these temperatures; it is in eV, such as 0.7",
+                f" = {figure(energy)} gives an absurd factor between these temperatures; it is in eV, such as 0.7",
             )
         factor = super().__new__(cls, math.exp(exponent))
         vars(factor).update(zip(ARRHENIUS_KEYS, (energy, use, test), strict=True))

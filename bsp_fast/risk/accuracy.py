@@ -81,6 +81,8 @@ def refined(
             break
         target = accuracy.wanted
         if trend.work_for(now, target) > accuracy.patience and accuracy.loosest > target:
+            if now.error <= accuracy.loosest < math.inf and now.work >= _PILOT_WORK:
+                break  # a somewhat smaller error is not worth the wait
             affordable = trend.error_for(now, accuracy.patience / _NEAR_ENOUGH)
             if now.error <= min(_NEAR_ENOUGH * affordable, accuracy.loosest):
                 break
@@ -106,7 +108,12 @@ def refined(
             trend = trend._replace(growth=_STEEPEST_GROWTH)
         elif now.error > 0 and step > _SAFETY**2:
             trend = Trend(
-                order=min(max(math.log(before.error / now.error, step), 0.3), 1.0),
+                order=min(max(math.log(before.error / now.error, step), _least_order(now)), 1.0),
                 growth=min(max(math.log(now.work / before.work, step), 0.15), _STEEPEST_GROWTH),
             )
     return best
+
+
+def _least_order(now: Attempt[T]) -> float:
+    """In a short pass an error that hardly fell is a step of a staircase; in a long one it is a plateau."""
+    return 0.3 if now.work < _PILOT_WORK else 0.1

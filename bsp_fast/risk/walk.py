@@ -25,7 +25,7 @@ _FEW_TOTALS = 2e4  # a plan with no more interval totals in doubt is walked to t
 _FIRST_ERROR = 1e-6  # a branch's, as a share of the stakes: this pass takes a moment
 _TREND = Trend(order=0.7, growth=0.35)
 _VAST_TOTALS = 1e11  # with more, a pass can take hours where the one before took no time, so each has an allowance
-_OVERRUN = 8  # the allowance, in times the forecast; past it, a pass merges all that is left
+_OVERRUN = 4  # the allowance, in times the forecast; past it, a pass merges all that is left
 _LEAST_ALLOWANCE = 2e8
 _RANKING_WORK = 4e8  # the outcomes set aside in a pass must fit in memory
 _LEAST_SHARE = 0.2  # of the tolerance, for merging outcomes, however much the claim table took
