@@ -22,6 +22,7 @@ from .model.priors import GammaDirichlet, RateDirichlet, SampledPrior
 from .model.problem import Costs, Problem
 from .model.results import Evaluation, Optimum
 from .model.rules import BayesRule, CountRule, ReliabilityRule, SequentialRule
+from .model.shapes import ShapeRange
 from .model.space import RiskLimits, SearchSpace
 from .risk.asymptotic import fisher_information
 from .risk.evaluate import evaluate
@@ -42,9 +43,9 @@ __all__ = [
     "Action", "BayesRule", "Costs", "CountFile", "CountRule", "Decision", "Demonstration", "Evaluation", "FailedCase",
     "GammaDirichlet", "InputError", "LifeTest", "ModelWarning", "Optimum", "Outcomes", "Plan", "Posterior", "PriorFit",
     "Problem", "ProblemFile", "QuadraticLoss", "RateDirichlet", "ReliabilityRule", "RiskLimits", "SampledPrior",
-    "SearchSpace", "SequentialRule", "Simulation", "Sweep", "TooLargeError", "WarrantyLoss", "arrhenius", "decide",
-    "demonstration", "evaluate", "fisher_information", "fit_prior", "oc_curve", "optimize", "outcomes", "read_counts",
-    "read_lots", "read_problem", "simulate", "sweep", "write_problem", "write_report",
+    "SearchSpace", "SequentialRule", "ShapeRange", "Simulation", "Sweep", "TooLargeError", "WarrantyLoss", "arrhenius",
+    "decide", "demonstration", "evaluate", "fisher_information", "fit_prior", "oc_curve", "optimize", "outcomes",
+    "read_counts", "read_lots", "read_problem", "simulate", "sweep", "write_problem", "write_report",
 ]  # fmt: skip
 
 _ON_FIRST_USE = {

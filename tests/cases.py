@@ -38,6 +38,8 @@ def problem_of(stated):
     belief, loss = prior_of(stated["prior"]), stated["loss"]
     kind = bsp.WarrantyLoss if "period" in loss else bsp.QuadraticLoss
     model = {key: stated.get(key) for key in ("weibull_shape", "acceleration")}
+    if isinstance(model["weibull_shape"], dict):
+        model["weibull_shape"] = bsp.ShapeRange(**model["weibull_shape"])
     return bsp.Problem(belief, kind(**loss), bsp.Costs(**stated["costs"]), **model)
 
 

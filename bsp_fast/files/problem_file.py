@@ -15,8 +15,9 @@ from ..model.errors import Fault, InputError
 from ..model.losses import Loss, QuadraticLoss, WarrantyLoss
 from ..model.plan import Plan
 from ..model.priors import LOGNORMAL_KEYS, RANGE_PRIORS, GammaDirichlet, Prior, lognormal_prior, range_keys
-from ..model.problem import Costs, Problem
+from ..model.problem import Costs, Problem, stated_factors
 from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
+from ..model.shapes import ShapeRange
 from ..model.space import RiskLimits, SearchSpace
 from ..model.values import Json, Value
 from ..risk.evaluate import issue
@@ -93,6 +94,7 @@ _FORMS = {
     ),
     "search": (_by_fields(SearchSpace),),
     "search.risk_limits": (_by_fields(RiskLimits),),
+    "weibull_shape": (_by_fields(ShapeRange),),
     "acceleration": (_Form(Arrhenius, ARRHENIUS_KEYS),),
     "plan": (_by_fields(Plan), _Form(Plan.equal, ("n", "h", "k"))),
 }
@@ -124,12 +126,13 @@ def parsed_problem(text: str) -> ProblemFile:
         costs=cast(Costs, _built("costs", content["costs"])),
         **{key: _label(key, content[key]) for key in _LABELS if key in content},  # type: ignore[arg-type]  # it checks them
     )
+    arrhenius = [factor for factor in stated_factors(problem) if isinstance(factor, Arrhenius)]
     return ProblemFile(
         problem=problem,
         rule=cast(Rule, _built("rule", content.get("rule", {}))),
         space=cast(SearchSpace, _built("search", content.get("search", {}))),
         plan=cast(Plan, _built("plan", content["plan"])) if "plan" in content else None,
-        warnings=problem.acceleration.doubts() if isinstance(problem.acceleration, Arrhenius) else (),
+        warnings=tuple(dict.fromkeys(doubt for each in arrhenius for doubt in each.doubts())),
     )
 
 

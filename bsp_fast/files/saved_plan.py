@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..model.results import Evaluation, cut_short
 from ..model.rules import Rule, checked_rule
 from ..model.space import SearchSpace
-from ..model.values import Value
+from ..model.values import Value, plain
 from .problem_file import ProblemFile, parsed_problem
 from .text import FilePath, check_writable, write_whole
 
@@ -59,7 +59,7 @@ def _text_of(stated: ProblemFile) -> str:
     content: Table = {
         "causes": problem.causes,
         "time_unit": problem.time_unit,
-        "weibull_shape": None if problem.weibull_shape == 1 else problem.weibull_shape,
+        "weibull_shape": None if problem.weibull_shape == 1 else plain(problem.weibull_shape),
         "acceleration": None if problem.acceleration == 1 else _factor_value(problem.acceleration),
         "plan": None if stated.plan is None else _plan_table(stated.plan),
         "rule": stated.rule.file_keys() or None,
@@ -87,7 +87,9 @@ def _changes(value: Value, default: Value) -> Table:
     return {key: entry for key, entry in value.to_dict().items() if entry != usual[key]}
 
 
-def _factor_value(factor: float) -> object:
+def _factor_value(factor: float | tuple[float, ...]) -> object:
+    if isinstance(factor, tuple):
+        return [_factor_value(each) for each in factor]
     return factor.conditions() if isinstance(factor, Arrhenius) else factor
 
 

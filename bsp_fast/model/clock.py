@@ -16,12 +16,10 @@ _B10_HAZARD = -math.log(0.9)
 _MOST_DIGITS = 100  # of a hazard time, either side of the point: the range that the kernels can work in
 
 
-def checked_shape(value: object) -> float:
-    shape = checks.positive("weibull_shape", value)
+def checked_shape(value: object, name: str = "weibull_shape") -> float:
+    shape = checks.positive(name, value)
     if not LOWEST_SHAPE <= shape <= HIGHEST_SHAPE:
-        raise InputError(
-            Fault("weibull_shape"), f" must lie between {LOWEST_SHAPE:g} and {HIGHEST_SHAPE:g}, but is {shape:g}"
-        )
+        raise InputError(Fault(name), f" must lie between {LOWEST_SHAPE:g} and {HIGHEST_SHAPE:g}, but is {shape:g}")
     return shape
 
 

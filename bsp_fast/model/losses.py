@@ -25,6 +25,7 @@ class Loss(Value):
     constant: float
     per_cause_key: ClassVar[str]  # the argument with an entry for each cause
     is_polynomial: ClassVar[bool] = False  # whether (f1, f2) is (ν, ν²), which has closed forms under a gamma prior
+    follows_shape: ClassVar[bool] = False  # whether it means the same for any Weibull shape; it then has no f2
 
     def growth(self) -> int:
         """The power of ν that bounds the loss at high rates."""
@@ -43,6 +44,10 @@ class Loss(Value):
         f1, f2 = self.features(rates, clock)
         linear, quadratic = self.factors()
         return self.constant + f1 * (shares @ linear) + f2 * ((shares @ quadratic) * shares).sum(axis=1)
+
+    def at_shapes(self, rates: Floats, shares: Floats, shapes: Floats) -> Floats:
+        """The same for lots that each have their own Weibull shape, if it `follows_shape`."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,7 @@ class WarrantyLoss(Loss):
     constant: float = 0.0
 
     per_cause_key = "claim_costs"
+    follows_shape = True
 
     def __post_init__(self) -> None:
         self._set(
@@ -116,6 +122,9 @@ class WarrantyLoss(Loss):
 
     def features(self, rates: Floats, clock: Clock) -> tuple[Floats, Floats]:
         return -np.expm1(-clock.in_use("period", self.period) * rates), np.zeros_like(rates)
+
+    def at_shapes(self, rates: Floats, shares: Floats, shapes: Floats) -> Floats:
+        return np.asarray(self.constant - np.expm1(-rates * self.period**shapes) * (shares @ self.factors()[0]))
 
     def factors(self) -> tuple[Floats, Floats]:
         return float(self.lot_size) * np.array(self.claim_costs), np.zeros((len(self.claim_costs),) * 2)

@@ -64,6 +64,10 @@ class Prior(Value):
         """This belief, for lifetimes of the given shape."""
         return self
 
+    def follows_shape(self) -> bool:
+        """Whether it is stated in terms that mean the same for any Weibull shape. Its law is then a gamma."""
+        return False
+
     def terms(self) -> str:
         """Those in which results speak of a lot's quality: "mtbf", "fit" or "b10"."""
         return "mtbf"
@@ -148,6 +152,9 @@ class GammaDirichlet(Prior):
 
     def for_shape(self, weibull_shape: float) -> Prior:
         return self._from_range(self._mtbf, self.cause_weights, weibull_shape) if self._mtbf else self
+
+    def follows_shape(self) -> bool:
+        return self._mtbf is not None
 
     def terms(self) -> str:
         return self._mtbf.terms if self._mtbf else "mtbf"

@@ -5,6 +5,7 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.plan import Plan
 from ..model.rules import Rule
+from ..model.space import RiskLimits
 from ..model.values import figure
 from .accuracy import DEFAULT, Accuracy
 from .belief import Belief
@@ -25,19 +26,23 @@ def acceptance_chances(
     shares: Floats,
     workers: int | None,
     accuracy: Accuracy = DEFAULT,
+    limits: RiskLimits | None = None,
 ) -> Chances:
-    """An entry for each true total rate, for a rule whose threshold is filled in."""
+    """An entry for each true total rate, for a rule whose threshold is filled in. They may be those of `limits`."""
     if plan.n == 0 or not len(rates):
         return Chances.exact(np.full(len(rates), 1.0 if belief.accepts_untested else 0.0))
     plans = batch_of(plan, belief.clock)
     even = is_even(plans.hazard[0])
     chosen_method(belief, rule, "auto", even, plan)
-    if not rule.has_threshold and not belief.separates:
+    if not rule.has_threshold and belief.draw_count:
         return Chances.exact(_by_listing(belief, plan, rule, rates, shares).clip(0, 1))
     with Threads(workers) as threads:
-        pricer = exact_pricer(belief, rule, even, threads).with_accuracy(accuracy)
-        pricer.check_size(plans)
-        found = pricer.acceptance(plans, rates, shares, threads)
+        pricer = exact_pricer(belief, rule, even, threads, limits if belief.is_tied else None).with_accuracy(accuracy)
+        if not belief.is_tied:
+            pricer.check_size(plans)
+        found = (
+            pricer.limit_chances(plans, threads) if pricer.limits else pricer.acceptance(plans, rates, shares, threads)
+        )
     return Chances(found.accept[0].clip(0, 1), found.error[0])
 
 

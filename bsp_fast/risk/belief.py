@@ -11,7 +11,7 @@ from ..kernels.types import Nodes, Terms
 from ..model.arrays import Flags, Floats, Ints
 from ..model.errors import InputError
 from ..model.priors import Draws, GammaLaw
-from ..model.problem import Problem, cause_names, clock_of
+from ..model.problem import Problem, cause_names, clock_of, is_uncertain
 from ..model.quadrature import PanelRule, Reach
 from ..model.rules import Rule, Statistic
 from ..model.values import derived
@@ -34,9 +34,10 @@ class Posteriors(NamedTuple):
 
 
 class Belief:
-    """Base of the two kinds: the rate and the causes are independent, or they are tied together in draws."""
+    """Base of the three kinds: the rate is independent of the rest, or tied to it in draws, or by the model."""
 
     separates: ClassVar[bool]  # whether the rate is independent of Dirichlet shares, as the exact methods need
+    is_tied: ClassVar[bool] = False  # whether it is a `TiedBelief`
     draw_count = 0
     terms: Terms
 
@@ -247,6 +248,10 @@ def belief_of(problem: Problem) -> Belief:
 
 
 def _new_belief(problem: Problem) -> Belief:
+    if is_uncertain(problem):
+        from .tied_belief import TiedBelief  # it is built on the beliefs here
+
+        return TiedBelief(problem)
     law = problem.prior.law()
     return SampledBelief(problem, law) if isinstance(law, Draws) else SeparableBelief(problem, law)
 
@@ -265,7 +270,7 @@ def wide_nodes(belief: Belief, failures: int, exposure: float, widths: Floats) -
 
 def rate_means(belief: Belief, evidence: Evidence) -> RateMeans:
     """For a belief that separates, from the interval totals alone."""
-    widths, totals, exposure, _ = evidence.merged()
+    widths, totals, exposure, *_ = evidence.merged()
     nodes = wide_nodes(belief, int(totals.sum(axis=1).max()), float(exposure.max()), widths)
     bases = log_fail(widths, nodes.rate)
     blocks = (slice(at, at + _OUTCOMES_A_CALL) for at in range(0, len(exposure), _OUTCOMES_A_CALL))

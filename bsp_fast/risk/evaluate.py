@@ -15,7 +15,7 @@ from .accuracy import accuracy_of
 from .belief import belief_of
 from .evaluation import evaluation
 from .limits import risks_of
-from .methods import chosen_method, pricer_for
+from .methods import chosen_method, pricer_for, require_supported, sampling_warning
 from .pricer import Pricer
 from .schedules import batch_of, hazard_widths, is_even
 from .threads import Threads
@@ -56,11 +56,14 @@ def evaluate(
     plan, rule = checked_inputs(problem, plan, rule)
     belief = belief_of(problem)
     plans = batch_of(plan, belief.clock)
-    method = chosen_method(belief, rule, method, is_even(plans.hazard[0]), plan)
+    asked = method
+    method = chosen_method(belief, rule, asked, is_even(plans.hazard[0]), plan)
     with Threads(workers) as threads:
         pricer = pricer_for(belief, rule, method, threads, rng, draws)
         pricer.accuracy = accuracy_of(tolerance)
         result = evaluation(pricer, plan, plans) if risk_limits is None else _within(pricer, plan, risk_limits)
+    if sampled := sampling_warning(belief, asked, method):
+        result = dataclasses.replace(result, warnings=result.warnings + sampled)
     issue(result.warnings)
     return result
 
@@ -82,6 +85,7 @@ def issue(messages: tuple[str, ...]) -> None:
 
 def settled(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits | None = None) -> Rule:
     """`rule`, with the threshold that `evaluate` would choose if it has none."""
+    require_supported(belief_of(problem), rule)
     if rule.cut(clock_of(problem)) is not None:
         return rule
     return evaluate(problem, plan, rule=rule, rng=0, risk_limits=limits).rule
@@ -96,7 +100,7 @@ def _within(pricer: Pricer, plan: Plan, limits: RiskLimits) -> Evaluation:
     if choosing:
         even = is_even(hazard_widths(plan, belief.clock))
         exact = pricer.method if pricer.exact else chosen_method(belief, rule, "auto", even, plan)
-        chooser = pricer_for(belief, rule, exact, pricer.threads, limits=limits).with_accuracy(pricer.accuracy)
+        chooser = pricer_for(belief, rule, exact, pricer.threads, rng=0, limits=limits).with_accuracy(pricer.accuracy)
         result = evaluation(chooser, plan)
         if not pricer.exact:
             result = evaluation(pricer.with_rule(result.rule), plan)

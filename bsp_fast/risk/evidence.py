@@ -8,6 +8,14 @@ from ..kernels.posterior import mle_rates
 from ..model.arrays import Flags, Floats, Ints
 
 
+class Spans(NamedTuple):
+    """Items that failed within `width` after `start`; or, where that is infinite, were last seen working at `start`."""
+
+    start: Floats
+    width: Floats
+    items: Floats | Ints  # [outcome, span]
+
+
 class Evidence(NamedTuple):
     """A row an outcome."""
 
@@ -15,14 +23,22 @@ class Evidence(NamedTuple):
     totals: Ints  # failures by interval
     exposure: Floats  # time that items are known to have lived
     causes: Ints  # failures by cause
+    spans: Spans | None = None  # for an uncertain shape, unless the items share one schedule and none was removed
 
     def rows(self, which: slice | Ints | Flags) -> "Evidence":
-        return Evidence(self.widths, self.totals[which], self.exposure[which], self.causes[which])
+        spans = self.spans and self.spans._replace(items=self.spans.items[which])
+        return Evidence(self.widths, self.totals[which], self.exposure[which], self.causes[which], spans)
+
+    def scheduled_spans(self) -> Spans:
+        """If the intervals follow one another from the start, and no item was removed."""
+        edges = np.append(0, np.cumsum(self.widths))
+        survivors = np.rint((self.exposure - self.totals @ edges[:-1]) / edges[-1])
+        return Spans(edges, np.append(self.widths, np.inf), np.column_stack([self.totals, survivors]))
 
     def merged(self) -> "Evidence":
         """With intervals of the same width as one: the likelihood cannot tell them apart."""
         widths, totals = by_width(self.widths, self.totals)
-        return Evidence(widths, totals, self.exposure, self.causes)
+        return Evidence(widths, totals, self.exposure, self.causes, self.spans)
 
     def total_rates(self) -> Floats:
         """The MLE of the total rate."""

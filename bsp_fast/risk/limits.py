@@ -36,7 +36,7 @@ class Risks(NamedTuple):
 def risks_of(belief: Belief, plan: Plan, rule: Rule, limits: RiskLimits) -> Risks:
     """Exact, at the prior's mean cause shares, for a rule whose threshold is filled in."""
     demands = Demands.of(limits, belief.clock)
-    chances = acceptance_chances(belief, plan, rule, demands.rates, belief.mean_shares, workers=1)
+    chances = acceptance_chances(belief, plan, rule, demands.rates, belief.mean_shares, workers=1, limits=limits)
     good, bad = chances.accept.tolist()
     return Risks(
         producer=1 - good if demands.has_producer else None,

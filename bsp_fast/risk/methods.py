@@ -1,10 +1,13 @@
 """Which method serves a problem, and what to say when the one asked for cannot."""
 
+import math
+
 from ..model import checks
 from ..model.arrays import Seed
 from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
 from ..model.priors import MAX_DRAWS
+from ..model.problem import shape_range
 from ..model.rules import ReliabilityRule, Rule
 from ..model.space import RiskLimits
 from .asymptotic import AsymptoticPricer
@@ -13,20 +16,26 @@ from .enumeration import EnumerationPricer
 from .lattice import LatticePricer, UnequalCountPricer
 from .monte_carlo import DEFAULT_DRAWS, MonteCarloPricer
 from .pricer import Pricer
-from .schedules import Size, even_spacing
+from .schedules import Size, batch_of, even_spacing, single_size
 from .sequential import SequentialPricer, require_sequential
 from .sequential_unequal import EverySequentialPricer, UnequalSequentialPricer
 from .threads import SERIAL, Threads
+from .tied import TiedPricer
+from .tied_belief import TiedBelief
+from .tied_sampled import SampledTiedPricer
 from .walk import WalkPricer
 
 METHODS = ("auto", "lattice", "merge", "enumerate", "asymptotic", "monte-carlo")
 EXACT_METHODS = ("lattice", "merge", "enumerate")
 _QUICKLY_ENUMERATED = 1e7  # work: up to a few milliseconds
+_SMALL_TEST = Size(n=20, k=2, duration=math.inf)
 
 
 def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Plan | None = None) -> str:
     """The method to use. `even` says whether the intervals are equal in hazard time."""
     checks.choice("method", method, METHODS)
+    if isinstance(belief, TiedBelief):
+        return _tied_method(belief, rule, method, plan)
     exact = "lattice" if even else _unequal_method(belief, rule, plan)
     best = exact if belief.separates else "monte-carlo"
     if rule.stops_early:
@@ -46,6 +55,44 @@ def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Pla
     return method
 
 
+def require_supported(belief: Belief, rule: Rule) -> None:
+    if belief.is_tied and (rule.stops_early or rule.statistic.is_per_time):
+        raise InputError(
+            Fault("rule", type(rule).__name__),
+            f" cannot go with {_uncertainty(belief)}; use ",
+            Instead("rule", "BayesRule"),
+            " or ",
+            Instead("rule", "CountRule"),
+        )
+
+
+def _uncertainty(belief: Belief) -> str:
+    return "a range of weibull_shape" if shape_range(belief.problem) else "an acceleration for each cause"
+
+
+def _tied_method(belief: TiedBelief, rule: Rule, method: str, plan: Plan | None) -> str:
+    """Without a plan, "auto" is exact if a small test can be."""
+    require_supported(belief, rule)
+    if method in ("enumerate", "monte-carlo"):
+        return method
+    if method != "auto":
+        raise InputError(
+            Fault("method", method), f" cannot serve {_uncertainty(belief)}; use ", Instead("method", "auto")
+        )
+    pricer = TiedPricer(belief, rule, SERIAL)
+    if plan is None:
+        is_exact = pricer.work(_SMALL_TEST) <= pricer.most_search_work
+    else:
+        is_exact = plan.n == 0 or pricer.work(single_size(batch_of(plan, belief.clock))) <= pricer.most_work
+    return "enumerate" if is_exact else "monte-carlo"
+
+
+def sampling_warning(belief: Belief, asked: str, used: str) -> tuple[str, ...]:
+    if not (belief.is_tied and asked == "auto" and used == "monte-carlo"):
+        return ()
+    return (f"with {_uncertainty(belief)} the exact sums would take too long here, so the risk is sampled",)
+
+
 def _unequal_method(belief: Belief, rule: Rule, plan: Plan | None) -> str:
     if not rule.statistic.uses_timing:
         return "enumerate"
@@ -57,6 +104,8 @@ def _unequal_method(belief: Belief, rule: Rule, plan: Plan | None) -> str:
 
 def exact_pricer(belief: Belief, rule: Rule, even: bool, threads: Threads, limits: RiskLimits | None = None) -> Pricer:
     """The one that reaches furthest."""
+    if belief.is_tied:
+        return TiedPricer(belief, rule, threads, limits)
     if rule.stops_early:
         kind = SequentialPricer if even else UnequalSequentialPricer
         return kind(belief, rule, threads, limits)
@@ -77,6 +126,11 @@ def pricer_for(
     limits: RiskLimits | None = None,
 ) -> Pricer:
     """The pricer of a method that `chosen_method` returned."""
+    draws = DEFAULT_DRAWS if draws is None or method != "monte-carlo" else checks.whole("draws", draws, 2, MAX_DRAWS)
+    if isinstance(belief, TiedBelief):
+        if method == "monte-carlo":
+            return SampledTiedPricer(belief, rule, threads, limits, checks.generator(rng), draws)
+        return TiedPricer(belief, rule, threads, limits)
     if method == "enumerate" and rule.stops_early:
         return EverySequentialPricer(belief, rule, threads, limits)
     if method == "enumerate" and rule.statistic.uses_timing:
@@ -93,5 +147,4 @@ def pricer_for(
         )
     if method == "asymptotic":
         return AsymptoticPricer(belief, rule, threads)
-    draws = DEFAULT_DRAWS if draws is None else checks.whole("draws", draws, 2, MAX_DRAWS)
     return MonteCarloPricer(belief, rule, threads, checks.generator(rng), draws)

@@ -99,6 +99,11 @@ class Pricer:
         """For lots of these total rates and shares, under a rule whose cut is known."""
         raise NotImplementedError
 
+    def limit_chances(self, plans: Plans, threads: Threads) -> Chances:
+        """The `acceptance` of the good and the bad lot of the risk limits."""
+        assert self.demands is not None
+        return self.acceptance(plans, self.demands.rates, self.belief.mean_shares, threads)
+
     def _with_risks(self, prices: Prices, chances: Chances, demands: Demands) -> Prices:
         """`chances` are the `acceptance` of the good and the bad lot."""
         good, bad = chances.accept.T

@@ -14,6 +14,7 @@ from ..model.clock import Clock
 from ..model.errors import Fault, InputError, Instead, UnmetLimitsError
 from ..model.imports import scipy
 from ..model.plan import SAME_TIME, Plan
+from ..model.problem import shape_range
 from ..model.rules import Rule
 from ..model.space import SearchSpace
 from ..risk.belief import Belief
@@ -79,7 +80,11 @@ class Domain:
                 Instead("method", "auto"),
             )
         max_n = max(DEFAULT_MAX_N, space.min_n) if space.max_n is None else space.max_n
-        fewest = _fewest_items(Demands.of(space.risk_limits, clock), max_n) if space.risk_limits else 1
+        fewest = (
+            _fewest_items(Demands.of(space.risk_limits, clock), max_n)
+            if space.risk_limits and not shape_range(belief.problem)
+            else 1
+        )
         max_k = space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule.stops_early else DEFAULT_MAX_K)
         if space.times:
             max_k = min(space.max_k or MAX_INSPECTIONS, len(space.times))

@@ -13,6 +13,7 @@ from ..model.arrays import Floats, Ints
 from ..model.problem import cost_of_test
 from ..risk.belief import Belief, share_factors
 from ..risk.combinations import count_within, log_share_means, log_ways, splits_of
+from ..risk.tied_belief import TiedBelief
 
 # Past these sizes a floor would take longer than the search, and the floor of perfect knowledge is near enough.
 _MOST_SPLITS = 2500
@@ -141,6 +142,20 @@ class Floors:
         splits = splits_of(drawn, causes)
         chances = np.exp(log_ways(splits, drawn) + log_share_means(terms.weights, splits))
         return _Splits(drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits))
+
+
+def floors_of(belief: Belief, by_cause: bool) -> Floors:
+    """Under an uncertain model only `perfect` holds: knowing the shape and all rates in use, whatever the rule.
+
+    Even a count then tells of the shares, and exact lifetimes on test may tell more than those in use.
+    """
+    if not isinstance(belief, TiedBelief):
+        return Floors(belief, by_cause)
+    shapes, weights = belief.shape_rule(0)
+    by_shape = [Floors(belief.in_use(shape), by_cause or belief.ties_shares) for shape in shapes.tolist()]
+    floors = by_shape[0]
+    floors.perfect = float(weights @ [each.perfect for each in by_shape])
+    return floors
 
 
 def share_spread(belief: Belief, f1: Floats, f2: Floats) -> Floats:

@@ -15,7 +15,7 @@ from ..model.space import SearchSpace
 from ..risk.accuracy import accuracy_of
 from ..risk.belief import belief_of
 from ..risk.evaluate import issue
-from ..risk.methods import chosen_method, pricer_for
+from ..risk.methods import chosen_method, pricer_for, sampling_warning
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.threads import Threads
 from .procedure import Procedure
@@ -100,6 +100,12 @@ def optimum(
         if space.spacing == "free":
             chosen_method(belief, under, method, even=False)
         chosen = chosen_method(belief, under, method, _are_even(belief.clock, under, space, method))
+        best = search_by(under, chosen)
+        if belief.is_tied and method == "auto" and best.error_bound is not None and "work" in best.limits_reached:
+            best = min(best, search_by(under, "monte-carlo"), key=_cautious_risk)
+        return dataclasses.replace(best, warnings=best.warnings + sampling_warning(belief, method, best.method))
+
+    def search_by(under: Rule, chosen: str) -> Optimum:
         pricer = pricer_for(belief, under, chosen, threads, rng, draws, space.risk_limits).with_accuracy(accuracy)
         return Procedure(pricer, space, method, stages, gap if under == rule else None).run()
 
@@ -113,6 +119,11 @@ def optimum(
         raise UnmetLimitsError(*error.parts, f". But {rival}" if rival else "") from None
     rival = better_rival(search, limits, best.risk) if "risk_limits" in best.limits_reached else None
     return dataclasses.replace(best, warnings=(*best.warnings, rival)) if rival else best
+
+
+def _cautious_risk(found: Optimum) -> float:
+    """A sampled plan must win by more than chance."""
+    return found.risk + 2 * (found.standard_error or 0.0)
 
 
 def _are_even(clock: Clock, rule: Rule, space: SearchSpace, method: str) -> bool:

@@ -18,7 +18,7 @@ from .branch import PROOF_MARGIN, lowest_risk
 from .domain import Domain
 from .finalists import RUNNERS_UP, Judge, leading_plans
 from .finder import Finder
-from .floors import Floors
+from .floors import Floors, floors_of
 from .free import FreeSearch
 from .ledger import SAME_RISK, Ledger
 from .limits import QUICK_WORK, limits_reached
@@ -57,7 +57,7 @@ class Procedure:
         unlimited = self._without_risk_limits() if self.space.risk_limits else None
         if unlimited and self.gap is None and (answer := self._if_all_within_limits(unlimited)):
             return answer
-        floors = Floors(self.belief, self.rule.statistic.uses_causes)
+        floors = floors_of(self.belief, self.rule.statistic.uses_causes)
         finder = self._finder(self.pricer, floors, self.pricer.most_search_work)
         fixed = self._best_fixed(floors) if self.rule.stops_early else None
         self.stages.begin(20)
@@ -147,7 +147,7 @@ class Procedure:
         """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
         ledger = finder.ledger
         domain = self.domain
-        if not self.pricer.exact:
+        if not self.pricer.exact or self.belief.is_tied:
             return domain.min_n * (ledger.pricer.costs.item - ledger.pricer.costs.salvage) + floors.perfect
         skipping = self.no_test.risk if self.may_skip else math.inf
         equal = self.space.spacing == "equal"
@@ -225,6 +225,8 @@ class Procedure:
             reason = "closing it further would take more than a few minutes, or tighter bounds than there are"
             if self.space.spacing == "free" or not self.pricer.exact:
                 reason = "only equal intervals, priced exactly, can be bounded more tightly"
+            if self.belief.is_tied:
+                reason = "the tighter bounds do not hold under an uncertain model"
             warnings.append(
                 f"the gap is {figure(found.gap, 3)}, not the {figure(self.gap, 3)} asked for: no plan costs less than "
                 f"{figure(found.lower_bound, 8)}; {reason}"

@@ -1,0 +1,218 @@
+"""Pricing under a model that does not separate, by sums over the outcomes for a weighted set of lots."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.types import Plans
+from ..model.arrays import Floats, Ints, Numbers
+from ..model.errors import Instead, TooLargeError, Wording
+from ..model.imports import scipy
+from ..model.values import derived
+from .belief import Belief
+from .combinations import count_within
+from .lot_sets import LotSet, joined_lots
+from .pricer import Pricer
+from .prices import Chances, Prices, joined
+from .schedules import Size, single_size, singly
+from .threads import SERIAL, Threads
+from .tied_belief import TiedBelief
+from .tied_rows import RowSums, Side, Tested, row_sums
+
+_SCREENING = 1e-11  # a search's error, relative to the stakes
+_ROWS_OF_ERROR = 1000  # each row may take this share of the tolerance: few are near it
+_MOST_TABLE = 6e7  # entries that a thread holds for one row
+_THREADED_WORK = 5e6
+_ACTIVE = 0.5  # the share of the lots that matter to a row
+_SPREAD = 6.0  # standard deviations of the failures of the worst acceptable lot, beyond which rows are rejected whole
+
+
+class TiedPricer(Pricer):
+    method = "enumerate"
+    divisible = True
+    most_work = 6e10  # past it, "auto" samples
+    most_search_work = 2e9
+    belief: TiedBelief
+
+    def _doubtful_rows(self, n: Numbers, duration: Numbers) -> Floats:
+        """The failures up to which the verdict may be in doubt, which the lots must resolve."""
+        rates, powers = derived(self.belief, _worst_acceptable)
+        hazard = np.max(rates * np.asarray(duration, float)[..., None] ** powers, axis=-1)
+        mean = -n * np.expm1(-hazard)
+        rows = np.ceil(mean + _SPREAD * np.sqrt(mean) + 2 * _SPREAD)
+        if self.cut is not None:
+            rows = np.maximum(rows, self.cut + 1)
+        return np.asarray(np.minimum(rows, n))
+
+    def work(self, size: Size) -> Numbers:
+        each = zip(*(np.ravel(side).tolist() for side in np.broadcast_arrays(*size)), strict=True)
+        works = np.array([self._work(n, k, int(self._doubtful_rows(n, duration))) for n, k, duration in each])
+        return works.reshape(np.broadcast(*size).shape) * (2 if self.demands else 1)
+
+    def _work(self, n: int, k: int, rows: int) -> float:
+        belief = self.belief
+        if belief.samples_shares(rows):
+            return math.inf
+        lots = belief.lot_count(rows)
+        work = 1e6 + min(n + 1, 4 * rows) * (3e4 + 12 * lots) + 60 * k * lots
+        if not self.rule.statistic.uses_timing:
+            return work
+        groups = belief.share_count(rows) * belief.shape_count(rows) if belief.ties_shares else 1.0
+        splits = math.comb(rows + belief.cause_count - 1, rows)
+        if max(k * rows * lots * _ACTIVE, splits * (groups + belief.cause_count)) > _MOST_TABLE:
+            return math.inf
+        tables = rows * (2e5 + k * rows * lots * _ACTIVE / 2 + 10 * groups * splits)
+        return work + tables + float(count_within(rows, k)) * (lots * _ACTIVE + groups * (20 + splits)) / 2
+
+    def _refusal(self, size: Size) -> Wording:
+        return (
+            "use fewer items, inspections or causes, ",
+            Instead("rule", "CountRule"),
+            ", or ",
+            Instead("method", "auto"),
+        )
+
+    def _tested(self, belief: TiedBelief, plan: Plans, *, covers_all: bool = False) -> Tested:
+        n, k, duration = single_size(plan)
+        widths = plan.hazard[0, : int(k)]
+        rows = int(self._doubtful_rows(n, duration))
+        lots = belief.lots(rows, float(n * duration), float(widths.min()) if covers_all else None, float(n))
+        return Tested(lots, int(n), widths)
+
+    def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
+        return joined([self._price(plan, threads) for plan in singly(plans)])
+
+    def _price(self, plan: Plans, threads: Threads) -> Prices:
+        own = Side(self._tested(self.belief, plan), self.belief.terms)
+        if self.rule.has_threshold:
+            return self._by_count(plan, own)
+        prices = self._by_bayes(plan, own, own, threads)
+        if self.demands is None:
+            return prices
+        return self._with_risks(prices, self.limit_chances(plan, threads), self.demands)
+
+    def price_for(self, plans: Plans, truth: Belief) -> Prices:
+        """A single plan under a rule whose cut is known, for lots that come from another prior."""
+        assert isinstance(truth, TiedBelief)
+        weighed = Side(self._tested(truth, plans), truth.terms)
+        if self.rule.has_threshold:
+            return self.with_rule(self.rule)._by_count(plans, weighed)
+        judge = Side(self._tested(self.belief, plans, covers_all=True), self.belief.terms)
+        return self._by_bayes(plans, judge, weighed, self.threads)
+
+    def _rows(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> list[RowSums]:
+        depth = self.belief.depth
+        least_error = 0.0
+        if truth is judge:
+            share = _SCREENING if self.screening else min(self.accuracy.wanted / _ROWS_OF_ERROR, _SCREENING)
+            least_error = share * self.belief.untested_risk
+        rows = range(truth.tested.most_failures(depth) + 1)
+        threads = threads if self.work(single_size(plan)) > _THREADED_WORK else SERIAL
+        return threads.map(lambda d: row_sums(judge, truth, d, depth, least_error), rows)
+
+    def _by_bayes(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> Prices:
+        rows = self._rows(plan, judge, truth, threads)
+        total, accept, feature, error = (
+            math.fsum(np.sum(part) for part in column) for column in zip(*rows, strict=True)
+        )
+        loss = truth.terms.constant * accept + feature
+        prices = self._with_running(plan, truth.tested, np.array([accept, total - accept, loss]) / total)
+        return prices._replace(error=np.array([error]))
+
+    def _with_running(self, plan: Plans, tested: Tested, decision: Floats) -> Prices:
+        running = tested.running(plan.clock[0, : plan.k.item()])
+        means = np.einsum("il,l->i", running, np.exp(tested.lots.log_weight))
+        return Prices(*np.append(decision, means)[:, None])
+
+    def _by_count(self, plan: Plans, truth: Side) -> Prices:
+        """At the best cut that meets the risk limits, if it is open; where none does, at the one that comes closest."""
+        tested = truth.tested
+        lots = tested.lots
+        losses = truth.terms.constant + lots.feature * (truth.terms.mean1 if lots.shares is None else 1.0)
+        most = tested.most_failures(self.belief.depth)
+        if self.cut is not None:
+            most = min(most, int(self.cut))
+        masses = (np.exp(np.maximum(tested.log_masses(d), -300)) for d in range(most + 1))
+        accept, loss = np.cumsum([(mass.sum(), np.sum(mass * losses)) for mass in masses], axis=0).T
+        excess = loss - self.costs.reject * accept
+        choice = most if self.cut is not None else int(excess.argmin())
+        limited = None
+        if self.demands is not None:
+            counts = np.array([int(self.cut)]) if self.cut is not None else np.arange(tested.n + 1)
+            chances = Chances.exact(count_chances(self._limit_lots(plan), tested, counts))
+            miss = self.demands.miss_of(chances)
+            best = np.lexsort((excess[np.minimum(counts, most)], miss))[0]
+            choice = int(counts[best])
+            limited = Chances(chances.accept[best : best + 1], chances.error[:1])
+        row = min(choice, most)
+        prices = self._with_running(plan, tested, np.array([accept[row], max(1 - accept[row], 0), loss[row]]))
+        prices = prices._replace(cut=np.array([choice + 0.5]))
+        return prices if limited is None or self.demands is None else self._with_risks(prices, limited, self.demands)
+
+    def _known(self, plan: Plans, rate: float, shares: Floats, mission_time: float | None) -> LotSet:
+        # A known lot's chance of acceptance is a step in the shape, which takes many more nodes than the prior's.
+        n, _, duration = single_size(plan)
+        return self.belief.known_lots(rate, shares, mission_time, 25 * float(self._doubtful_rows(n, duration)))
+
+    def _limit_lots(self, plan: Plans) -> list[LotSet]:
+        """The good lot and the bad."""
+        assert self.limits is not None and self.demands is not None
+        limits = self.limits
+        missions = [
+            limits.mission_time if stated else None for stated in (limits.good_reliability, limits.bad_reliability)
+        ]
+        pairs = zip(self.demands.rates.tolist(), missions, strict=True)
+        return [self._known(plan, rate, self.belief.mean_shares, mission) for rate, mission in pairs]
+
+    def limit_chances(self, plans: Plans, threads: Threads) -> Chances:
+        return self._chances(plans, self._limit_lots(plans), threads)
+
+    def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
+        return self._chances(plans, [self._known(plans, rate, shares, None) for rate in rates.tolist()], threads)
+
+    def _chances(self, plan: Plans, known: Sequence[LotSet], threads: Threads) -> Chances:
+        """For a single plan."""
+        n, k, _ = single_size(plan)
+        truth = Tested(joined_lots(list(known)), int(n), plan.hazard[0, : int(k)])
+        if self.cut is not None and self.rule.has_threshold:
+            return Chances.exact(count_chances(known, truth, np.array([int(self.cut)])))
+        if TiedPricer.work(self, single_size(plan)) > self.most_work:
+            raise TooLargeError(
+                "under this uncertain model the Bayes rule has too many outcomes for its chance of acceptance; use ",
+                Instead("rule", "CountRule"),
+                ", or fewer items, inspections or causes",
+            )
+        judge = Side(self._tested(self.belief, plan, covers_all=True), self.belief.terms)
+        rows = self._rows(plan, judge, Side(truth, self.belief.terms), threads)
+        mass, accept = (
+            np.sum([row[part] for row in rows], axis=0).reshape(len(known), -1).sum(axis=1) for part in (0, 1)
+        )
+        return Chances.exact((accept / mass)[None])
+
+
+def count_chances(known: Sequence[LotSet], test: Tested, counts: Ints) -> Floats:
+    """P(at most each count), a row a count and a column a set of lots, on the same `test`."""
+    columns = []
+    for lots in known:
+        fail = np.exp(Tested(lots, test.n, test.widths).log_fail)
+        at_most = scipy("special").bdtr(np.minimum(counts, test.n)[:, None], test.n, fail)
+        columns.append(np.einsum("cl,l->c", at_most, np.exp(lots.log_weight)))
+    return np.column_stack(columns)
+
+
+def _worst_acceptable(belief: TiedBelief) -> tuple[Floats, Floats]:
+    """For some shapes, the highest rate on test of a likely lot that may be worth accepting, and its power."""
+    shapes = (
+        [belief.clock.shape] if belief.shapes is None else [belief.shapes.low, belief.clock.shape, belief.shapes.high]
+    )
+    terms = belief.terms
+    rates = []
+    for shape in shapes:
+        nodes = belief.in_use(shape).nodes(100, 0.0, depth=20.0)
+        speeds = belief.speeds(shape)
+        # With a linear loss the lots that fail from one cause alone are the extremes.
+        linear = np.full_like(speeds, terms.linear.min()) if terms.quadratic.any() else terms.linear
+        losses = terms.constant + np.outer(nodes.f1, linear) + nodes.f2[:, None] * terms.quadratic.min()
+        rates.append(np.outer(nodes.rate, speeds)[losses <= terms.reject].max(initial=0.0))
+    return np.array(rates), np.array(shapes) / belief.clock.shape
