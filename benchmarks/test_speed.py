@@ -157,6 +157,8 @@ def test_large_search(timed, case, target, rule):
         ("n = 1000, five readouts, five causes", "readouts", 1, 1),
         ("n = 3000, three readouts", "readouts", 2, 1.5),
         ("n = 24, twelve weekly inspections, Weibull", "readouts", 4, 1 / 10),
+        ("n = 231, a factor for each cause", "factor_a_cause", 0, 1),
+        ("n = 16, a range of shapes", "uncertain_shape", 1, 1 / 5),
     ],
 )
 def test_real_size(timed, label, group, index, target):
@@ -175,6 +177,12 @@ def test_real_search(timed, label, index, target):
     found = timed(f"optimize, {label}", work, target, rounds=3, **memory(work, 500))
     assert found.risk <= case["best_known"]["risk"] * (1 + 5e-9)
     assert "work" not in found.limits_reached
+
+
+def test_search_over_a_range_of_shapes(timed):
+    case = real_cases("uncertain_shape")[0]
+    work = partial(bsp.optimize, problem_of(case["problem"]), space=bsp.SearchSpace(max_n=24, max_k=4))
+    assert timed("optimize, a range of shapes", work, 30, rounds=1, warm=False).risk < case["expected"]["risk"]
 
 
 def test_large_sequential_search(timed):

@@ -38,7 +38,7 @@ if _typing.TYPE_CHECKING:
     from .files.saved_plan import write_problem
     from .report.page import write_report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Action", "BayesRule", "Costs", "CountFile", "CountRule", "Decision", "Demonstration", "Evaluation", "FailedCase",
     "GammaDirichlet", "InputError", "LifeTest", "ModelWarning", "Optimum", "Outcomes", "Plan", "Posterior", "PriorFit",

@@ -10,7 +10,6 @@ from ..model.arrays import Floats, Ints
 from ..model.imports import scipy
 
 _SHARE_NODES = 6  # for each share, whatever the test
-_SOBOL_POINTS = 10  # log2 of the quasi-random shares that stand in for a product rule
 
 
 class LotSet(NamedTuple):
@@ -98,12 +97,8 @@ def _beta_rule(a: float, b: float, order: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=8)
-def sampled_shares(weights: tuple[float, ...]) -> ShareRule:
-    """Seeded quasi-random points, so that a decision is repeatable."""
-    points = scipy("stats").qmc.Sobol(len(weights), seed=0).random_base2(_SOBOL_POINTS)
+def sampled_shares(weights: tuple[float, ...], count: int) -> ShareRule:
+    """Seeded quasi-random points, so that a decision is repeatable. `count` is a power of 2."""
+    points = scipy("stats").qmc.Sobol(len(weights), seed=0).random(count)
     gammas = np.maximum(scipy("special").gammaincinv(weights, points), 1e-300)
-    return ShareRule(gammas / gammas.sum(axis=1, keepdims=True), np.full(len(points), -math.log(len(points))))
-
-
-def sampled_share_count() -> int:
-    return 1 << _SOBOL_POINTS
+    return ShareRule(gammas / gammas.sum(axis=1, keepdims=True), np.full(count, -math.log(count)))

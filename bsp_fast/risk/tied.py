@@ -120,6 +120,11 @@ class TiedPricer(Pricer):
         prices = self._with_running(plan, truth.tested, np.array([accept, total - accept, loss]) / total)
         return prices._replace(error=np.array([error]))
 
+    def running(self, plans: Plans) -> Prices:
+        return joined(
+            [self._with_running(plan, self._tested(self.belief, plan), np.zeros(3)) for plan in singly(plans)]
+        )
+
     def _with_running(self, plan: Plans, tested: Tested, decision: Floats) -> Prices:
         running = tested.running(plan.clock[0, : plan.k.item()])
         means = np.einsum("il,l->i", running, np.exp(tested.lots.log_weight))
@@ -185,9 +190,8 @@ class TiedPricer(Pricer):
             )
         judge = Side(self._tested(self.belief, plan, covers_all=True), self.belief.terms)
         rows = self._rows(plan, judge, Side(truth, self.belief.terms), threads)
-        mass, accept = (
-            np.sum([row[part] for row in rows], axis=0).reshape(len(known), -1).sum(axis=1) for part in (0, 1)
-        )
+        mass = np.sum([row.mass for row in rows], axis=0).reshape(len(known), -1).sum(axis=1)
+        accept = np.sum([row.accept for row in rows], axis=0).reshape(len(known), -1).sum(axis=1)
         return Chances.exact((accept / mass)[None])
 
 

@@ -1,5 +1,6 @@
 """A belief in which the rate is tied to the causes, by a factor for each, or to an uncertain shape."""
 
+import copy
 import dataclasses
 import math
 from functools import cached_property
@@ -16,11 +17,13 @@ from ..model.problem import Problem, factors_of, shape_range
 from .belief import Belief, Posteriors, SeparableBelief, share_factors
 from .combinations import distinct_rows, log_share_means
 from .evidence import Evidence, Spans
-from .lot_sets import LotSet, ShareRule, joined_lots, product_shares, sampled_share_count, sampled_shares, share_order
+from .lot_sets import LotSet, ShareRule, joined_lots, product_shares, sampled_shares, share_order
 
 _SHAPE_NODES = 10  # for a range of shapes, whatever the test
 _NARROW_NODES = 3  # for one too narrow to tell its ends apart
 _MOST_GROUPS = 20_000  # of a product rule in the shares; past it they are sampled
+_SAMPLED_SHARES = 1024
+_ROUGH_SHARES = 64  # enough to compare plans, since a verdict that they get wrong is one that matters little
 _MOST_ORDER = 3000  # of the rule for one share
 _MOST_LOTS = 3e7
 _BLOCK = 2_000_000  # entries of an outcomes × lots table held at once
@@ -58,6 +61,14 @@ class TiedBelief(Belief):
         self._middle = SeparableBelief(self._known(self.clock.shape), law)
         self._by_shape = {self.clock.shape: self._middle}
         self.terms = self._middle.terms
+        self._most_groups = _MOST_GROUPS
+        self._sampled_shares = _SAMPLED_SHARES
+
+    def roughly(self) -> "TiedBelief":
+        """For a search that samples: with few shares, where there are more than two causes."""
+        rough = copy.copy(self)
+        rough._most_groups = rough._sampled_shares = _ROUGH_SHARES
+        return rough
 
     def _known(self, shape: float) -> Problem:
         return dataclasses.replace(self.problem, weibull_shape=shape, acceleration=1.0)
@@ -97,17 +108,17 @@ class TiedBelief(Belief):
 
     def samples_shares(self, failures: float) -> bool:
         groups = self.share_count(failures) * self.shape_count(failures)
-        return self.ties_shares and self.cause_count > 2 and groups > _MOST_GROUPS
+        return self.ties_shares and self.cause_count > 2 and groups > self._most_groups
 
     def lot_count(self, failures: float) -> float:
         """Roughly, of `lots`."""
-        shares = sampled_share_count() if self.samples_shares(failures) else self.share_count(failures)
+        shares = self._sampled_shares if self.samples_shares(failures) else self.share_count(failures)
         return shares * self.shape_count(failures) * (40 + 8 * math.sqrt(failures))
 
     def _share_rule(self, failures: float) -> ShareRule:
         weights = tuple(self.terms.weights.tolist())
         if self.samples_shares(failures):
-            return sampled_shares(weights)
+            return sampled_shares(weights, self._sampled_shares)
         if self._share_order(failures) > _MOST_ORDER:
             raise TooLargeError(
                 "the factors of ",
@@ -190,7 +201,7 @@ class TiedBelief(Belief):
         # The log of the prior's shape and rate are smooth in the Weibull shape, so a polynomial follows them closely.
         grid = np.polynomial.chebyshev.chebpts1(self.shape_count(0))
         known = (self.shapes.low + (self.shapes.high - self.shapes.low) * (grid + 1) / 2).tolist()
-        logs = np.log([self.in_use(shape).law for shape in known])
+        logs = np.log(np.array([self.in_use(shape).law for shape in known]))
         fits = [np.polynomial.Chebyshev.fit(known, column, len(known) - 1) for column in logs.T]
         rates = rng.gamma(np.exp(fits[0](shapes))) / np.exp(fits[1](shapes))
         return DrawnLots(shapes, rates, shares, self.problem.loss.at_shapes(rates, shares, shapes))
@@ -224,9 +235,15 @@ class TiedBelief(Belief):
         return self.lots(failures, exposure, float(evidence.widths.min(initial=exposure)), items)
 
     def posteriors(self, evidence: Evidence) -> Posteriors:
-        lots = self.lots_for(evidence)
         spans = self._spans(evidence)
-        first, same = distinct_rows(spans.items)
+        first, same = distinct_rows(np.column_stack([spans.items, evidence.causes]))
+        distinct = spans._replace(items=spans.items[first])
+        found = self._distinct_posteriors(self.lots_for(evidence), distinct, evidence.causes[first])
+        return Posteriors(*found[:, same])
+
+    def _distinct_posteriors(self, lots: LotSet, spans: Spans, causes: Ints) -> Floats:
+        """A row a field of `Posteriors`. Outcomes that differ only in their causes share a pass over the lots."""
+        first, same = distinct_rows(spans.items.astype(float))
         order = np.argsort(same, kind="stable")
         step = max(_BLOCK // len(lots.rate), 1)
         found = np.empty((len(Posteriors._fields), len(same)))
@@ -235,8 +252,8 @@ class TiedBelief(Belief):
             start, stop = np.searchsorted(same[order], [at, at + step])
             for rows in np.array_split(order[start:stop], (stop - start) * len(lots.shape) // _BLOCK + 1):
                 own = same[rows] - at
-                found[:, rows] = self._with_causes(lots, sums.log_mass[own], sums.feature[own], evidence.causes[rows])
-        return Posteriors(*found)
+                found[:, rows] = self._with_causes(lots, sums.log_mass[own], sums.feature[own], causes[rows])
+        return found
 
     def _group_sums(self, lots: LotSet, spans: Spans) -> "_GroupSums":
         logs = self._timing_logs(lots, spans) + lots.log_weight

@@ -95,7 +95,7 @@ def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float)
         return RowSums(mass, nothing, nothing, gain if truth is judge else 0.0)
     if harm <= max(least_error, _ONE_SIDED * gain):
         factor = truth.terms.mean1 if lots.shares is None else 1.0
-        feature = np.bincount(lots.group[priced], weights * lots.feature[priced], groups) * factor
+        feature = np.bincount(lots.group[priced], weights * lots.feature[priced] * factor, groups).astype(float)
         return RowSums(mass, mass, feature, harm if truth is judge else 0.0)
 
     splits = splits_of(d, len(judge.terms.weights))

@@ -25,7 +25,7 @@ class SampledTiedPricer(TiedPricer):
     exact = False
     divisible = False
     most_work = 3e11
-    most_search_work = 2e10
+    most_search_work = 4e9
 
     def __init__(
         self,
@@ -40,6 +40,10 @@ class SampledTiedPricer(TiedPricer):
         self._draws = draws
         self._lots_seed, self._test_seed = rng.integers(2**63, size=2).tolist()
         self._drawn = self._draw(belief)
+
+    @property
+    def _judge(self) -> TiedBelief:
+        return self.belief.roughly() if self.screening else self.belief
 
     def _draw(self, belief: TiedBelief) -> LotSet:
         """Each is a group of its own, and its feature is its whole loss."""
@@ -64,7 +68,7 @@ class SampledTiedPricer(TiedPricer):
         if not self.rule.statistic.uses_timing:
             return work + 0 * n
         rows = self._doubtful_rows(n, duration)
-        lots = np.vectorize(self.belief.lot_count)(rows)
+        lots = np.vectorize(self._judge.lot_count)(rows)
         return np.asarray(
             work + 20 * lots * (np.minimum((rows + 1) ** np.minimum(k, 4), self._draws) + self._draws / 50)
         )
@@ -118,7 +122,7 @@ class SampledTiedPricer(TiedPricer):
         concentration = 0.0
         sizes = np.frexp(failures + 8)[1]
         for size in np.unique(sizes):
-            found = self.belief.posteriors(evidence.rows(sizes == size))
+            found = self._judge.posteriors(evidence.rows(sizes == size))
             losses[sizes == size] = found.loss
             concentration += float(np.sum(1 / found.effective_draws)) / self._draws
         self.warnings = few_draws_warning(1 / max(concentration, 1e-300))

@@ -144,18 +144,24 @@ class Floors:
         return _Splits(drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits))
 
 
-def floors_of(belief: Belief, by_cause: bool) -> Floors:
-    """Under an uncertain model only `perfect` holds: knowing the shape and all rates in use, whatever the rule.
+class _TiedFloors(Floors):
+    """Under an uncertain model the floor is that of knowing the shape and the rates in use.
 
     Even a count then tells of the shares, and exact lifetimes on test may tell more than those in use.
     """
-    if not isinstance(belief, TiedBelief):
-        return Floors(belief, by_cause)
-    shapes, weights = belief.shape_rule(0)
-    by_shape = [Floors(belief.in_use(shape), by_cause or belief.ties_shares) for shape in shapes.tolist()]
-    floors = by_shape[0]
-    floors.perfect = float(weights @ [each.perfect for each in by_shape])
-    return floors
+
+    def __init__(self, belief: TiedBelief, by_cause: bool) -> None:
+        super().__init__(belief.in_use(belief.clock.shape), by_cause)
+        shapes, weights = belief.shape_rule(0)
+        by_shape = [Floors(belief.in_use(shape), by_cause or belief.ties_shares).perfect for shape in shapes.tolist()]
+        self.perfect = float(weights @ by_shape)
+
+    def _after_lifetimes(self, n: int) -> float:
+        return 0.0
+
+
+def floors_of(belief: Belief, by_cause: bool) -> Floors:
+    return _TiedFloors(belief, by_cause) if isinstance(belief, TiedBelief) else Floors(belief, by_cause)
 
 
 def share_spread(belief: Belief, f1: Floats, f2: Floats) -> Floats:

@@ -147,7 +147,8 @@ class Procedure:
         """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
         ledger = finder.ledger
         domain = self.domain
-        if not self.pricer.exact or self.belief.is_tied:
+        # The bounds between two values of h rest on one shape, and on the rate being separate from the causes.
+        if not self.pricer.exact or (self.belief.is_tied and not domain.times):
             return domain.min_n * (ledger.pricer.costs.item - ledger.pricer.costs.salvage) + floors.perfect
         skipping = self.no_test.risk if self.may_skip else math.inf
         equal = self.space.spacing == "equal"
@@ -225,8 +226,8 @@ class Procedure:
             reason = "closing it further would take more than a few minutes, or tighter bounds than there are"
             if self.space.spacing == "free" or not self.pricer.exact:
                 reason = "only equal intervals, priced exactly, can be bounded more tightly"
-            if self.belief.is_tied:
-                reason = "the tighter bounds do not hold under an uncertain model"
+            if self.belief.is_tied and not self.space.times:
+                reason = "the tighter bounds do not hold under an uncertain model, unless the times are given"
             warnings.append(
                 f"the gap is {figure(found.gap, 3)}, not the {figure(self.gap, 3)} asked for: no plan costs less than "
                 f"{figure(found.lower_bound, 8)}; {reason}"
