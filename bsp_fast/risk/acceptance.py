@@ -49,7 +49,7 @@ def acceptance_chances(
 def merging_warning(error: float) -> tuple[str, ...]:
     if error <= _UNNOTICED:
         return ()
-    return (f"outcomes of this large plan were merged, so a chance of acceptance may be off by {figure(error, 2)}",)
+    return (f"the chance of acceptance is approximate for a plan this large: it may be off by {figure(error, 2)}",)
 
 
 def _by_listing(belief: Belief, plan: Plan, rule: Rule, rates: Floats, shares: Floats) -> Floats:
