@@ -193,7 +193,9 @@ def test_plots_draw_the_computed_values():
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/python.md", "docs/sweeps.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/guide.md", "docs/python.md", "docs/sweeps.md", "docs/demonstrations.md"]
+)
 def test_the_documentation_runs(command, page):
     """Commands must succeed, and each line of a `text` block must be in the output of the block before it."""
     names, printed, ran = {}, "", 0
