@@ -127,6 +127,17 @@ def test_errors_name_the_flags(command, lot, arguments, message):
     assert message in done.err
 
 
+def test_decide_advises_no_flag_that_it_lacks(command, lot):
+    lot.write_text(lot.read_text() + "\n[rule]\nmission_time = 0.1\n")
+    Path("counts.csv").write_text("time,failures\n0.1,3\n")
+    plan = ("--n", 90000, "--times", "0.1,0.25,0.7,0.9,1.7,2.2,3.9,4.1")
+    assert "--method monte-carlo" in command("evaluate", lot, *plan).err
+    done = command("decide", lot, "counts.csv", *plan)
+    assert done.code == 2
+    assert "give the threshold" in done.err
+    assert "--" not in done.err
+
+
 def test_an_error_in_the_file_names_its_key(command):
     path = Path(written(READOUTS[3], times=[1, 2]))
     path.write_text(path.read_text().replace("[1.0, 2.0]", "[2.0, 1.0]"))

@@ -5,7 +5,7 @@ import warnings
 
 from ..model import checks
 from ..model.arrays import Seed
-from ..model.errors import ModelWarning, UnmetLimitsError
+from ..model.errors import ModelWarning, TooLargeError, UnmetLimitsError
 from ..model.plan import Plan
 from ..model.problem import Problem, clock_of
 from ..model.results import Evaluation
@@ -19,6 +19,8 @@ from .methods import chosen_method, pricer_for, require_supported, sampling_warn
 from .pricer import Pricer
 from .schedules import batch_of, hazard_widths, is_even
 from .threads import Threads
+
+_PRICING_OPTIONS = ("method", "tolerance")  # `evaluate` takes these, and the callers of `settled` do not
 
 
 def evaluate(
@@ -88,7 +90,15 @@ def settled(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits | None 
     require_supported(belief_of(problem), rule)
     if rule.cut(clock_of(problem)) is not None:
         return rule
-    return evaluate(problem, plan, rule=rule, rng=0, risk_limits=limits).rule
+    try:
+        return evaluate(problem, plan, rule=rule, rng=0, risk_limits=limits).rule
+    except TooLargeError as error:
+        if not any(option.name in _PRICING_OPTIONS for option in error.instead):
+            raise
+        raise TooLargeError(
+            f"the rule has no threshold, and a plan with n = {plan.n:,} and k = {plan.k} is too large for one to be "
+            "chosen here; give the threshold, or let `evaluate` choose it and use that result or its saved plan"
+        ) from error
 
 
 def _within(pricer: Pricer, plan: Plan, limits: RiskLimits) -> Evaluation:
