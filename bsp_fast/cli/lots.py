@@ -110,7 +110,10 @@ def fit_prior(
     show([lot_text.lots_section(lots)], stderr=True)
     terms = terms_of(problem) if problem else Terms()
     tests = [lot.test for lot in lots.values()]
-    fit = fit_lots(tests, weibull_shape=terms.clock.shape, acceleration=terms.clock.factor)
+    if problem:
+        fit = fit_lots(tests, weibull_shape=problem.weibull_shape, acceleration=problem.acceleration)
+    else:
+        fit = fit_lots(tests)
     causes = next(iter(lots.values())).causes
     emit(
         as_json,

@@ -8,7 +8,7 @@ from ..model import checks
 from ..model.checks import within
 from ..model.errors import InputError
 from ..model.life_test import LifeTest
-from ..model.problem import Problem, cause_names
+from ..model.problem import Problem, clock_of, shape_range, cause_names
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
 from .causes import Causes, match_causes
@@ -93,7 +93,7 @@ def read_counts(
         The file's times are when items failed, not when they were inspected.
     """
     checks.instance("problem", problem, Problem | None, "a Problem")
-    schedule = Schedule(h, k, times, problem.weibull_shape if problem else 1.0)
+    schedule = Schedule(h, k, times, _even_shape(problem))
     known = _known(problem, n, schedule, columns, exact)
     with within(path):
         file = _read(path, problem, known, sheet)
@@ -172,6 +172,11 @@ def _role(column: Column, causes: Causes) -> str:
 
 def _cause_names(problem: Problem | None) -> tuple[str, ...]:
     return cause_names(problem) if problem else ()
+
+
+def _even_shape(problem: Problem | None) -> float:
+    """No steps are even in t^β for every shape of a range, so they are then even on the clock."""
+    return 1.0 if problem is None or shape_range(problem) else clock_of(problem).shape
 
 
 def _known(

@@ -12,14 +12,16 @@ from ..model.action import Action
 from ..model.errors import Fault, InputError, Instead, TooLargeError
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, shape_range
 from ..model.results import Evaluation
 from ..model.rules import Rule
 from ..model.space import RiskLimits
 from ..risk.belief import Belief, belief_of, few_draws_warning
 from ..risk.evaluate import checked_inputs, issue, settled
 from ..risk.evidence import Evidence
+from ..risk.in_use import given_shape
 from ..risk.limits import risks_of
+from ..risk.methods import require_supported
 from ..risk.sequential import require_sequential
 from ..risk.sequential_unequal import policy_of
 from .decision import Decision
@@ -27,6 +29,7 @@ from .estimates import estimates_of
 from .evidence import evidence_of_test, life_test_of
 from .foregone import foregone_action
 from .model_check import check_model
+from .tied_lot import require_later_failures, sampling_doubts, shape_law
 
 _ACTIONS = {STOP_ACCEPT: Action.ACCEPT, STOP_REJECT: Action.REJECT, GO_ON: Action.CONTINUE}
 
@@ -63,7 +66,7 @@ def decide(
     Warns
     -----
     ModelWarning
-        If the counts contradict a constant failure rate, constant cause shares, or the prior.
+        If the counts contradict a constant failure rate or the stated shapes, constant cause shares, or the prior.
     """
     promised = isinstance(plan, Evaluation) and plan.consumer_risk is not None
     plan, rule = checked_inputs(problem, plan, rule)
@@ -71,6 +74,9 @@ def decide(
     checks.instance("risk_limits", risk_limits, RiskLimits | None, "a RiskLimits")
     belief = belief_of(problem)
     test = life_test_of(problem, plan, counts, unknown, removed)
+    require_supported(belief, rule)
+    if shape_range(problem):
+        require_later_failures(test)
     if rule.stops_early:
         require_sequential(belief)
     rule = settled(problem, plan, rule, risk_limits)
@@ -139,21 +145,32 @@ def _from_counts(belief: Belief, untested: Decision, evidence: Evidence) -> Deci
         action = _early_action(belief, rule, test)
     else:
         action = Action.CONTINUE
-    estimates = estimates_of(belief, test, evidence)
-    findings = check_model(belief, test, evidence, estimates.total_rate)
+    shapes = shape_law(belief, evidence)
+    if shapes is None:
+        known = belief
+        estimates = estimates_of(belief, test, evidence)
+    else:
+        known = given_shape(belief, shapes.mean)
+        estimates = estimates_of(known, test, evidence_of_test(test, known.clock))
+    findings = check_model(belief, test, evidence)
+    if belief.is_tied:
+        doubts = sampling_doubts(belief, rule, evidence, is_verdict=action != Action.CONTINUE)
+    else:
+        doubts = few_draws_warning(found.effective_draws.item())
     return dataclasses.replace(
         untested,
         action=action,
         posterior_loss=max(found.loss.item(), 0.0),
         total_rate=estimates.total_rate,
         rates=estimates.rates,
-        mtbf=float(belief.clock.mtbf_of(estimates.total_rate)),
+        rate_shape=None if shapes is None else shapes.mean,
+        mtbf=float(known.clock.mtbf_of(estimates.total_rate)),
         total_rate_standard_error=estimates.total_rate_error,
         standard_errors=estimates.errors,
         reliability=rule.reliability(estimates.total_rate, belief.clock),
         deviance=findings.deviance,
         fitted_shape=findings.fitted_shape,
-        warnings=findings.warnings + few_draws_warning(found.effective_draws.item()),
+        warnings=findings.warnings + doubts,
     )
 
 

@@ -6,12 +6,12 @@ from functools import cached_property
 from ..model.action import Action
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
-from ..model.problem import Problem, clock_of
+from ..model.problem import Problem
 from ..model.results import risk_lines
 from ..model.rules import HasRule, Rule
 from ..model.values import Json, Result, figure, plain
 from ..risk.belief import belief_of
-from .demonstrated import Demonstrated, demonstrated
+from .demonstrated import Demonstrated, demonstrated_for
 from .posterior import Posterior, posterior_of
 from .terms import terms_of
 
@@ -28,10 +28,12 @@ class Decision(HasRule, Result):
     posterior_loss : float
         The expected cost of accepting the lot, given the counts. The Bayes rule compares it with `costs.reject`.
     total_rate, rates, mtbf
-        Maximum-likelihood estimates. With no failure the total rate is 1 / (time on test), shared as the prior has
-        it; if every item failed in the first interval it is infinite.
+        Maximum-likelihood estimates, in use. With no failure the total rate is 1 / (time on test), shared as the prior
+        has it; if every item failed in the first interval it is infinite.
     total_rate_standard_error, standard_errors
         Of `total_rate` and `rates`, from the Fisher information. They are large-sample figures.
+    rate_shape : float or None
+        With a range of shapes, the posterior mean of the shape. The five estimates above take it as known.
     reliability : float or None
         Under a ReliabilityRule, the estimate that is compared with its threshold.
     deviance : float or None
@@ -51,6 +53,7 @@ class Decision(HasRule, Result):
         the prior.
     demonstrated_method : str or None
         "binomial", which is exact and gives 0 if every item failed; or "chi-square" if items were removed early.
+        Under an uncertain model it goes on to name the lowest factor and the most cautious shape, which are used.
     """
 
     action: Action
@@ -72,6 +75,7 @@ class Decision(HasRule, Result):
     foregone: Action | None = None
     producer_risk: float | None = None
     consumer_risk: float | None = None
+    rate_shape: float | None = None
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -79,7 +83,7 @@ class Decision(HasRule, Result):
 
     @cached_property
     def _demonstrated(self) -> Demonstrated | None:
-        return demonstrated(self.test, clock_of(self._problem), self._confidence)
+        return demonstrated_for(self._problem, self.test, self._confidence)
 
     @property
     def demonstrated_mtbf(self) -> float | None:
@@ -110,6 +114,8 @@ class Decision(HasRule, Result):
                 ("total_rate", figure(self.total_rate, 6)),
                 ("rates", ", ".join(figure(x, 6) for x in self.rates)),
             ]
+        if self.rate_shape is not None:
+            lines.append(("rate_shape", f"{figure(self.rate_shape, 6)} (its posterior mean; the rates are given it)"))
         if self.demonstrated_mtbf is not None:
             basis = f"{figure(100 * self._confidence, 12)}% confidence, {self.demonstrated_method}"
             lines.append(("demonstrated_mtbf", f"{figure(self.demonstrated_mtbf, 6)} in use ({basis})"))

@@ -15,7 +15,7 @@ from ..model.errors import Fault, InputError
 from ..model.life_test import LifeTest
 from ..model.plan import SAME_TIME, Plan
 from ..model.problem import Problem, cause_names
-from ..risk.evidence import Evidence, by_width
+from ..risk.evidence import Evidence, Spans, by_width
 from ..risk.schedules import hazard_widths
 
 # An exact failure time is an interval this short, as a share of the test: 1 − e^(−νw) is then νw to the last bit.
@@ -81,7 +81,8 @@ def evidence_of_test(test: LifeTest, clock: Clock) -> Evidence:
     ends = np.append(0, np.cumsum(widths))
     of_removed = sum(count * clock.on_test(time) for time, count in test.removed)
     exposure = failures @ ends[:-1] + test.survivors * ends[-1] + of_removed
-    return Evidence(widths, failures[None], np.array([exposure]), causes[None])
+    spans = _spans(RecordArrays.of(test), clock) if test.removed else None
+    return Evidence(widths, failures[None], np.array([exposure]), causes[None], spans)
 
 
 class RecordArrays(NamedTuple):
@@ -103,13 +104,17 @@ class RecordArrays(NamedTuple):
 
 def _evidence_of_records(records: RecordArrays, clock: Clock, causes: Ints) -> Evidence:
     """Each failure between a and b multiplies the likelihood by e^(−νa) (1 − e^(−ν(b − a))), whatever it overlaps."""
-    failed = np.isfinite(records.end)
-    latest = max(records.start.max(), records.end[failed].max(initial=0.0))
+    spans = _spans(records, clock)
+    failed = np.isfinite(spans.width)
+    widths, totals = by_width(spans.width[failed], records.items[None, failed])
+    return Evidence(widths, totals, np.array([spans.start @ records.items]), causes[None], spans)
+
+
+def _spans(records: RecordArrays, clock: Clock) -> Spans:
+    latest = max(records.start.max(), records.end[np.isfinite(records.end)].max(initial=0.0))
     instant = _INSTANT * (clock.checked_on_test("the last time", latest) if latest else 1.0)
     starts = clock.on_test(records.start)
-    widths = np.maximum(clock.on_test(records.end[failed]) - starts[failed], instant)
-    widths, totals = by_width(widths, records.items[None, failed])
-    return Evidence(widths, totals, np.array([starts @ records.items]), causes[None])
+    return Spans(starts, np.maximum(clock.on_test(records.end) - starts, instant), records.items[None])
 
 
 def at_risk(test: LifeTest) -> Floats:

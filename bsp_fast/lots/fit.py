@@ -17,6 +17,7 @@ from ..model.life_test import LifeTest
 from ..model.plan import Plan
 from ..model.priors import GammaDirichlet, GammaLaw
 from ..model.quadrature import Reach
+from ..model.shapes import ShapeRange
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
 from ..risk.evidence import Evidence
@@ -69,8 +70,26 @@ class PriorFit(Result):
         ]
 
 
+def _known_clock(shape: float | ShapeRange, acceleration: float | Sequence[float]) -> Clock:
+    if isinstance(shape, ShapeRange):
+        raise InputError(
+            "a prior cannot be fitted under a range of ",
+            Fault("weibull_shape"),
+            "; fit it at one shape, and state the range of MTBF that it gives",
+        )
+    is_list = isinstance(acceleration, list | tuple | np.ndarray) and np.ndim(np.array(acceleration, object)) > 0
+    factors = checks.per_cause("acceleration", acceleration, checked_factor) if is_list else (checked_factor("acceleration", acceleration),)
+    if len(set(factors)) > 1:
+        raise InputError(
+            "a prior cannot be fitted under an ",
+            Fault("acceleration"),
+            " for each cause; fit it to lots tested at use conditions, or state a range of MTBF",
+        )
+    return Clock(checked_shape(shape), float(factors[0]))
+
+
 def fit_prior(
-    lots: Sequence[LifeTest | tuple[Plan, ArrayLike]], *, weibull_shape: float = 1.0, acceleration: float = 1.0
+    lots: Sequence[LifeTest | tuple[Plan, ArrayLike]], *, weibull_shape: float | ShapeRange = 1.0, acceleration: float | Sequence[float] = 1.0
 ) -> PriorFit:
     """Fit a GammaDirichlet prior to the counts of at least three past lots.
 
@@ -82,9 +101,10 @@ def fit_prior(
         The plans may differ.
     weibull_shape, acceleration : float
         As in the `Problem` that will use the prior. The lots' times are on test, and the prior is in use.
+        A range of shapes, and factors that differ by cause, are refused.
     """
     tests = checks.each("lots", lots, _tested_lot, _MOST_LOTS)
-    clock = Clock(checked_shape(weibull_shape), float(checked_factor("acceleration", acceleration)))
+    clock = _known_clock(weibull_shape, acceleration)
     instead = "or state an MTBF range with GammaDirichlet.from_mtbf (mtbf_low and mtbf_high in a problem file)"
     if len(tests) < _FEWEST_LOTS:
         raise InputError(

@@ -2,7 +2,8 @@
 
 More failures, or earlier ones, always raise the estimated and the posterior rate. They need not raise the posterior
 loss, since cheap failures lower the mean claim. So under the Bayes rule each number of further failures is bounded on
-its own, and its continuations are listed where the bounds do not decide.
+its own, and its continuations are listed where the bounds do not decide. Under an uncertain model no such bound
+holds, since early failures also argue for a low shape, or for a cause that the test speeds up: all are listed.
 """
 
 import numpy as np
@@ -13,11 +14,13 @@ from ..model.life_test import LifeTest
 from ..model.rules import Rule, Statistic
 from ..risk.belief import Belief, rate_means
 from ..risk.combinations import count_within, splits_of
-from ..risk.evidence import Evidence, exposure_of
+from ..risk.evidence import Evidence, Spans, exposure_of
 from ..risk.schedules import hazard_widths
+from ..risk.tied_belief import TiedBelief
 
 _MOST_LISTED = 2e6  # continuations in all, or pairs of one and a draw: about a second's work
 _DRAWS_A_CONTINUATION = 200  # weighing this many draws costs as much as one continuation under another prior
+_MOST_WEIGHED = 3e7  # pairs of a continuation and a lot of an uncertain model: about as long
 _BOTH = {Action.ACCEPT, Action.REJECT}
 
 
@@ -28,7 +31,9 @@ def foregone_action(belief: Belief, rule: Rule, test: LifeTest, seen: Evidence |
     """
     rest = _Continuations(belief, rule, test, seen)
     statistic = rule.statistic
-    if not statistic.uses_causes and belief.rises_with_failures(statistic):
+    if isinstance(belief, TiedBelief) and statistic is not Statistic.COUNT:
+        verdicts = rest.by_listing(list(range(test.survivors + 1))) if rest.are_few(belief) else set(_BOTH)
+    elif not statistic.uses_causes and belief.rises_with_failures(statistic):
         verdicts = rest.at_extremes(np.zeros(belief.cause_count, np.int64))
     elif statistic is Statistic.POSTERIOR_LOSS and not rule.has_threshold and belief.separates:
         verdicts = rest.by_bounds()
@@ -44,7 +49,9 @@ class _Continuations:
         self.belief = belief
         self.rule = rule
         self.alive = test.survivors
-        self.widths = hazard_widths(test.plan, belief.clock)[len(test.counts) :]
+        widths = hazard_widths(test.plan, belief.clock)
+        self.widths = widths[len(test.counts) :]
+        self.edges = np.append(0, np.cumsum(widths))[len(test.counts) :]
         nothing = Evidence(
             widths=np.empty(0),
             totals=np.empty((1, 0), np.int64),
@@ -60,7 +67,29 @@ class _Continuations:
             totals=np.hstack([np.repeat(self.seen.totals, len(timings), axis=0), timings]),
             exposure=self.seen.exposure + exposure_of(self.alive, self.widths, timings),
             causes=self.seen.causes + splits,
+            spans=self._spans(timings) if self.belief.is_tied else None,
         )
+
+    def _spans(self, timings: Ints) -> Spans | None:
+        """The survivors are taken off where they were last seen, and put where they are seen next."""
+        seen = self.seen.spans
+        if seen is None:
+            return None
+        further = [np.full(len(timings), -self.alive), timings, self.alive - timings.sum(axis=1)]
+        return Spans(
+            start=np.concatenate([seen.start, self.edges[:1], self.edges]),
+            width=np.concatenate([seen.width, [np.inf], self.widths, [np.inf]]),
+            items=np.column_stack([np.repeat(seen.items, len(timings), axis=0), *further]),
+        )
+
+    def are_few(self, belief: TiedBelief) -> bool:
+        """Whether all can be weighed. Those that differ only in their causes share the sums over the rate."""
+        failures = int(self.seen.totals.sum()) + self.alive
+        timings = float(count_within(self.alive, len(self.widths)))
+        splits = float(count_within(self.alive, belief.cause_count - 1))
+        records = len(self.seen.widths if self.seen.spans is None else self.seen.spans.start)
+        by_rate = (timings + self.alive * (records + len(self.widths))) * belief.lot_count(failures)
+        return by_rate + timings * splits * belief.group_count(failures) <= _MOST_WEIGHED
 
     def _all_in(self, interval: int, failures: Ints) -> Ints:
         timings = np.zeros((len(failures), len(self.widths)), np.int64)
@@ -134,7 +163,7 @@ class _Continuations:
         """Every continuation with these numbers of further failures, for as long as they are few enough."""
         causes = self.belief.cause_count
         intervals = len(self.widths)
-        ends_suffice = self.belief.rises_with_failures(self.rule.statistic)
+        ends_suffice = not self.belief.is_tied and self.belief.rises_with_failures(self.rule.statistic)
         cost = max(self.belief.draw_count / _DRAWS_A_CONTINUATION, 1)
         verdicts: set[Action] = set()
         listed = 0.0

@@ -1,6 +1,7 @@
 """What is known of one lot before or after its test: a class for each kind of belief, chosen in `knowledge_of`."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -8,18 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.arrays import Floats
+from ..model.clock import Clock
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
+from ..model.problem import factors_of, shape_range
 from ..model.rules import Interval
 from ..risk.belief import DEPTH, Belief, SampledBelief
+from ..risk.in_use import given_shape
 from .evidence import evidence_of_test
+from .tied_lot import ShapeLaw, shape_law
+from .tied_shares import FOR_EACH_SHAPE, FULL, Detail, joint_law
 
 _FINENESS = 48  # brings quantiles within about 1e-4 of the posterior's spread
 _BLOCK = 2_000_000  # entries of a widths × nodes table held at once
 _GROUPS = 2000  # of nodes, when each has a beta distribution function to evaluate
 _LEAST_LOG_WEIGHT = -600.0  # keeps weights clear of the denormal numbers, which are slow
 _NEGLIGIBLE_WEIGHT = 1e-14  # moves no quantile
+_NEGLIGIBLE_CELL = 1e-12  # nor do a few million of these
 _LEAST_LOG_SHARE = -400.0  # a quantile of a share below e to this power is given as 0
+_SHAPES = 48  # that a life is averaged over; it may move by several of its own spreads for each of the shape's
+_SHAPE_TAIL = 1e-7  # the shapes beyond this chance, on either side, are left out
+_LOG_LIFE_RANGE = 700.0  # exp overflows soon after
 
 
 class Summary(NamedTuple):
@@ -33,12 +43,29 @@ class Knowledge:
     `tails` are the two levels of a credible interval.
     """
 
-    method: ClassVar[str]
+    method: str
     plot_points: ClassVar[int]  # as many as give a smooth density
 
     def __init__(self, belief: Belief, test: LifeTest | None) -> None:
         self.belief = belief
         self.evidence = evidence_of_test(test, belief.clock) if test and test.counts else None
+
+    def shape(self, tails: Floats) -> Summary | None:
+        """None if it is known."""
+        return None
+
+    def b10_quantiles(self, levels: Floats) -> Floats:
+        rates, weights = self._weighted
+        return self.belief.clock.b10_of(_quantiles(rates, weights, 1 - levels))
+
+    def rate_chances(self) -> tuple[Floats, Floats]:
+        """Rising rates, and the chance of a lower one."""
+        rates, weights = self._weighted
+        return rates, np.cumsum(weights) - weights / 2
+
+    def share_points(self) -> tuple[Floats, Floats]:
+        """Rows of shares and their weights, where they have no closed form."""
+        raise NotImplementedError
 
     def _log_weighted(self) -> tuple[Floats, Floats]:
         """Rising rates, and the logarithms of their weights up to a constant."""
@@ -73,9 +100,7 @@ class Knowledge:
         return shortest, longest
 
     def chance_of_mtbf_above(self, lives: Floats) -> Floats:
-        rates, weights = self._weighted
-        bounds = [self.belief.clock.rate_of(life) for life in lives]
-        return np.interp(bounds, rates, np.cumsum(weights) - weights / 2)
+        return np.interp([self.belief.clock.rate_of(life) for life in lives], *self.rate_chances())
 
 
 class _ByQuadrature(Knowledge):
@@ -159,9 +184,116 @@ class _ByDraws(Knowledge):
         return float(min(at_most, at_least))
 
 
+class _ByTiedShares(Knowledge):
+    """A known shape and a factor for each cause."""
+
+    method = "weighted draws"
+    plot_points = 40
+
+    def __init__(self, belief: Belief, test: LifeTest | None, detail: Detail) -> None:
+        super().__init__(belief, test)
+        self._law = joint_law(belief, self.evidence, detail)
+
+    def _log_weighted(self) -> tuple[Floats, Floats]:
+        return self._law.rates, np.log(self._law.weights.sum(axis=0))
+
+    def share_points(self) -> tuple[Floats, Floats]:
+        return self._law.shares, self._law.weights.sum(axis=1)
+
+    def share(self, cause: int, tails: Floats) -> Summary:
+        shares, weights = self.share_points()
+        return _summary(shares[:, cause], weights, tails)
+
+    def cause_rate(self, cause: int, tails: Floats) -> Summary:
+        law = self._law
+        points, nodes = np.nonzero(law.weights > _NEGLIGIBLE_CELL)
+        return _summary(law.shares[points, cause] * law.rates[nodes], law.weights[points, nodes], tails)
+
+
+class _ByShapes(Knowledge):
+    """Lives and shares are averaged over the shape. A rate's unit changes with it, so rates are given its mean."""
+
+    plot_points = 40
+
+    def __init__(self, belief: Belief, test: LifeTest | None, law: ShapeLaw, ties_shares: bool) -> None:
+        super().__init__(belief, test)
+        self._test = test
+        self._law = law
+        self._ties_shares = ties_shares
+        self.method = _ByTiedShares.method if ties_shares else _ByQuadrature.method
+        low, high = law.quantiles(np.array([_SHAPE_TAIL, 1 - _SHAPE_TAIL]))
+        points, weights = np.polynomial.legendre.leggauss(_SHAPES)
+        shapes = low + (high - low) * (points + 1) / 2
+        chances = weights * np.interp(shapes, law.middles, law.chances)
+        self._chances = chances / chances.sum()
+        self._parts = [_of_known_shape(given_shape(belief, shape), test, FOR_EACH_SHAPE) for shape in shapes.tolist()]
+
+    @cached_property
+    def _at_mean(self) -> Knowledge:
+        return _of_known_shape(given_shape(self.belief, self._law.mean), self._test, FULL)
+
+    def shape(self, tails: Floats) -> Summary:
+        low, high = self._law.quantiles(tails).tolist()
+        return Summary(self._law.mean, (low, high))
+
+    def total_rate(self, tails: Floats) -> Summary:
+        return self._at_mean.total_rate(tails)
+
+    def cause_rate(self, cause: int, tails: Floats) -> Summary:
+        return self._at_mean.cause_rate(cause, tails)
+
+    def share(self, cause: int, tails: Floats) -> Summary:
+        if not self._ties_shares:
+            return self._at_mean.share(cause, tails)
+        shares, weights = zip(*(part.share_points() for part in self._parts), strict=True)
+        return _summary(np.vstack(shares)[:, cause], (self._chances[:, None] * weights).ravel(), tails)
+
+    def _chance_above(self, life_of: Callable[[Clock, Floats], Floats]) -> Callable[[Floats], Floats]:
+        """As a function of the logarithm of a life."""
+        curves = []
+        for part in self._parts:
+            rates, chances = part.rate_chances()
+            with np.errstate(divide="ignore"):
+                logs = np.log(life_of(part.belief.clock, rates)).clip(-_LOG_LIFE_RANGE, _LOG_LIFE_RANGE)
+            curves.append((-logs, chances))
+        return lambda logs: self._chances @ [np.interp(-logs, *curve, left=0, right=1) for curve in curves]
+
+    def _life_quantiles(self, life_of: Callable[[Clock, Floats], Floats], levels: Floats) -> Floats:
+        above = self._chance_above(life_of)
+        end = _LOG_LIFE_RANGE + 1
+
+        def excess(log_life: float, level: float) -> float:
+            return float(1 - above(np.array([log_life])).item() - level)
+
+        return np.exp([scipy("optimize").brentq(excess, -end, end, args=(level,)) for level in levels])
+
+    def mtbf_median(self) -> float:
+        return float(self._life_quantiles(Clock.mtbf_of, np.array([0.5])).item())
+
+    def mtbf_interval(self, tails: Floats) -> Interval:
+        shortest, longest = self._life_quantiles(Clock.mtbf_of, tails).tolist()
+        return shortest, longest
+
+    def b10_quantiles(self, levels: Floats) -> Floats:
+        return self._life_quantiles(Clock.b10_of, levels)
+
+    def chance_of_mtbf_above(self, lives: Floats) -> Floats:
+        return self._chance_above(Clock.mtbf_of)(np.log(lives))
+
+
 def knowledge_of(belief: Belief, test: LifeTest | None = None) -> Knowledge:
+    if not shape_range(belief.problem):
+        return _of_known_shape(belief, test, FULL)
+    law = shape_law(belief, evidence_of_test(test, belief.clock) if test and test.counts else None)
+    assert law is not None
+    return _ByShapes(belief, test, law, ties_shares=bool(np.ptp(factors_of(belief.problem)) > 0))
+
+
+def _of_known_shape(belief: Belief, test: LifeTest | None, detail: Detail) -> Knowledge:
     if isinstance(belief, SampledBelief):
         return _ByDraws(belief, test)
+    if belief.is_tied:
+        return _ByTiedShares(belief, test, detail)
     return _ByQuadrature(belief, test)
 
 

@@ -9,10 +9,12 @@ from ..model.arrays import Floats, Ints
 from ..model.clock import HIGHEST_SHAPE, LOWEST_SHAPE, Clock
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
+from ..model.problem import shape_range
+from ..model.shapes import ShapeRange
 from ..risk.belief import Belief
 from ..risk.evidence import Evidence
-from .evidence import RecordArrays, at_risk
-from .knowledge import knowledge_of
+from .evidence import RecordArrays, at_risk, evidence_of_test
+from .prior_check import rate_tail, share_tail
 
 _LEVEL = 0.005
 _FEWEST_FAILURES = 8  # with fewer, the chi-square law is no guide
@@ -22,8 +24,6 @@ _TINY = 1e-200  # stands for 0 where a logarithm follows
 _LEAST_FITTED = 1e-250  # an expected count; a seen count over it is still finite
 _SHAPE_TOLERANCE = 1e-7  # in the logarithm of the shape
 _CLEAR_GAIN = 1e-6  # in log likelihood: a shape that beats the ends of its range by less has run into one
-_PRIOR_FAILURES = 1000  # the prior's nodes are close enough to resolve a likelihood as sharp as this many give
-_PRIOR_DEPTH = 25.0  # mass below e to minus this is too little to move a chance that is shown
 
 
 class Findings(NamedTuple):
@@ -32,47 +32,55 @@ class Findings(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def check_model(belief: Belief, test: LifeTest, evidence: Evidence, rate: float) -> Findings:
-    """`rate` is the MLE of the total rate."""
-    failures = evidence.totals[0]
-    if not failures.any() or rate == math.inf:
+class _ShapeFit(NamedTuple):
+    best: float | None  # of all shapes, if the likelihood has a peak
+    allowed: float  # the best of those that the problem allows
+    gain: float  # in log likelihood, of the one over the other
+
+
+def check_model(belief: Belief, test: LifeTest, evidence: Evidence) -> Findings:
+    """The mix of causes on test is constant with age, whatever their factors, so only the prior's checks need those."""
+    stated = shape_range(belief.problem) or belief.clock.shape
+    if not evidence.totals.any() or evidence.total_rates().item() == math.inf:
         found = Findings(None, None, ())
     elif test.irregular:
-        found = _check_records(belief.clock, test)
+        found = _check_records(stated, test)
     else:
-        found = _check_intervals(belief.clock, test, evidence, rate)
-    against_prior = _prior_rate_warnings(belief, evidence, rate) + _prior_share_warnings(belief, evidence.causes[0])
+        found = _check_intervals(stated, test, evidence)
+    against_prior = _prior_rate_warnings(belief, test, evidence) + _prior_share_warnings(belief, evidence.causes[0])
     return found._replace(warnings=(*found.warnings, *against_prior))
 
 
-def _check_intervals(clock: Clock, test: LifeTest, evidence: Evidence, rate: float) -> Findings:
+def _check_intervals(stated: float | ShapeRange, test: LifeTest, evidence: Evidence) -> Findings:
     """For items that share one schedule."""
     failures = evidence.totals[0]
     if len(failures) == 1:
         return Findings(None, None, ())
+    if isinstance(stated, ShapeRange):
+        evidence = evidence_of_test(test, Clock(_fitted_shape(test, stated).allowed, 1 / test.times[-1]))
     watched = at_risk(test)
-    expected = -watched * np.expm1(-rate * evidence.widths)
+    expected = -watched * np.expm1(-evidence.total_rates().item() * evidence.widths)
     deviance = _deviance(failures, expected, watched)
     if failures.sum() < _FEWEST_FAILURES:
         return Findings(deviance, None, ())
-    shape, gain = _fitted_shape(test, clock.shape)
+    shape, _, gain = _fitted_shape(test, stated)
     groups = _groups(expected)
     merged = _deviance(*(np.bincount(groups, column).astype(float) for column in (failures, expected, watched)))
     chance = min(_chi_square_tail(merged, groups[-1]), _chi_square_tail(2 * gain, 1))
-    warnings = _shape_warnings(clock, chance, shape) + _share_warnings(np.array(test.counts))
+    warnings = _shape_warnings(stated, chance, shape) + _share_warnings(np.array(test.counts))
     return Findings(deviance, shape, tuple(warnings))
 
 
-def _check_records(clock: Clock, test: LifeTest) -> Findings:
+def _check_records(stated: float | ShapeRange, test: LifeTest) -> Findings:
     """Without a common schedule there is no deviance, and the causes are compared in the order of their times."""
     if sum(test.failures) < _FEWEST_FAILURES:
         return Findings(None, None, ())
-    shape, gain = _fitted_shape(test, clock.shape)
+    shape, _, gain = _fitted_shape(test, stated)
     by_end: dict[float, list[int]] = {}
     for record in test.records:
         if record.end is not None and record.cause is not None:
             by_end.setdefault(record.end, [0] * len(test.counts[0]))[record.cause] += record.items
-    warnings = _shape_warnings(clock, _chi_square_tail(2 * gain, 1), shape)
+    warnings = _shape_warnings(stated, _chi_square_tail(2 * gain, 1), shape)
     if by_end:
         warnings += _share_warnings(np.array([by_end[end] for end in sorted(by_end)]))
     return Findings(None, shape, tuple(warnings))
@@ -107,13 +115,13 @@ def _groups(expected: Floats) -> Ints:
     return np.minimum(groups, max(group - 1, 0))
 
 
-def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
-    """The Weibull shape of greatest likelihood, if one is in range, and its gain in log likelihood over `assumed`."""
+def _fitted_shape(test: LifeTest, stated: float | ShapeRange) -> _ShapeFit:
+    low, high = (stated.low, stated.high) if isinstance(stated, ShapeRange) else (stated, stated)
     records = RecordArrays.of(test)
     records = records._replace(start=records.start / test.times[-1], end=records.end / test.times[-1])
     exact = records.start == records.end
     if (records.end == 0).any():  # the density at time 0 is infinite for every shape below 1
-        return None, 0.0
+        return _ShapeFit(None, low, 0.0)
     exact_failures = records.items[exact].sum()
     log_times = records.items[exact] @ np.log(records.end[exact])
     spans = np.isfinite(records.end) & ~exact
@@ -133,13 +141,17 @@ def _fitted_shape(test: LifeTest, assumed: float) -> tuple[float | None, float]:
     best = scipy("optimize").minimize_scalar(misfit, bounds=ends, method="bounded", options={"xatol": _SHAPE_TOLERANCE})
     inside = best.fun < min(map(misfit, ends)) - _CLEAR_GAIN
     shape = math.exp(best.x) if inside else None
-    return shape, misfit(math.log(assumed)) - best.fun
+    allowed = min(max(math.exp(best.x), low), high)
+    return _ShapeFit(shape, allowed, misfit(math.log(allowed)) - best.fun)
 
 
-def _shape_warnings(clock: Clock, chance: float, shape: float | None) -> list[str]:
+def _shape_warnings(stated: float | ShapeRange, chance: float, shape: float | None) -> list[str]:
     if chance >= _LEVEL:
         return []
-    model = "a constant failure rate" if clock.is_linear else f"weibull_shape = {clock.shape:g}"
+    if isinstance(stated, ShapeRange):
+        model = f"every weibull_shape from {stated}"
+    else:
+        model = "a constant failure rate" if stated == 1 else f"weibull_shape = {stated:g}"
     told = f"the counts contradict {model} ({_chance(chance)})"
     if shape is None:
         return [f"{told}, and no Weibull shape fits them"]
@@ -168,19 +180,9 @@ def _share_warnings(counts: Floats) -> list[str]:
     return [f"the counts contradict constant cause shares ({_chance(chance)}): the mix of causes shifts with age"]
 
 
-def _prior_rate_warnings(belief: Belief, evidence: Evidence, rate: float) -> list[str]:
-    """The prior's chance of an estimate as far out as this one, through the signed root of the likelihood ratio."""
-    nodes = belief.nodes(_PRIOR_FAILURES, 0.0, _PRIOR_DEPTH)
-    weights = np.exp(nodes.log_weight)
-    fits = evidence.log_likelihoods(nodes.rate)[0]
-    if not evidence.totals.any() or rate == math.inf:  # the most extreme outcome, whose chance is its likelihood
-        tail = float(weights @ np.exp(fits))
-        pace = "faster" if evidence.totals.any() else "slower"
-    else:
-        drop = np.maximum(evidence.log_likelihoods(np.array([rate])).item() - fits, 0)
-        above = float(weights @ scipy("special").ndtr(np.sign(nodes.rate - rate) * np.sqrt(2 * drop)))
-        tail = min(above, 1 - above)
-        pace = "faster" if above < 0.5 else "slower"
+def _prior_rate_warnings(belief: Belief, test: LifeTest, evidence: Evidence) -> list[str]:
+    tail, is_fast = rate_tail(belief, test, evidence)
+    pace = "faster" if is_fast else "slower"
     if 2 * tail >= _LEVEL:
         return []
     return [
@@ -192,8 +194,7 @@ def _prior_rate_warnings(belief: Belief, evidence: Evidence, rate: float) -> lis
 def _prior_share_warnings(belief: Belief, causes: Ints) -> list[str]:
     if len(causes) == 1 or not causes.any():
         return []
-    prior = knowledge_of(belief)
-    tail = min(prior.share_tail(cause, count, int(causes.sum())) for cause, count in enumerate(causes.tolist()))
+    tail = share_tail(belief, causes)
     tests = len(causes) if len(causes) > 2 else 1  # of two causes, each mirrors the other
     chance = 2 * tests * tail
     if chance >= _LEVEL:

@@ -8,19 +8,21 @@ import numpy as np
 from ..kernels.sequential import GO_ON, STOP_ACCEPT
 from ..model import checks
 from ..model.arrays import Flags, Floats, Ints, Seed
-from ..model.clock import Clock
 from ..model.errors import Fault, TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, factors_of, shape_range
 from ..model.results import Evaluation
 from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
 from ..risk.belief import Belief, belief_of, few_draws_warning
+from ..risk.combinations import distinct_rows
 from ..risk.evaluate import checked_inputs, issue, settled
-from ..risk.evidence import evidence_of_counts
+from ..risk.evidence import Evidence, evidence_of_counts
+from ..risk.methods import require_supported
 from ..risk.schedules import hazard_widths
 from ..risk.sequential import Policy
 from ..risk.sequential_unequal import UnequalPolicy, policy_of
+from ..risk.tied_belief import DrawnLots, TiedBelief
 
 _BLOCK = 1_000_000  # lifetimes drawn at once
 _MOST_LIFETIMES = 5e9  # a few minutes' work
@@ -39,7 +41,9 @@ class Simulation(HasRule, Result, ArrayValue):
         The mean of `cost`, and its standard error.
     p_accept, expected_failures, expected_duration, expected_inspections : float
     rates : array of float, indexed [lot, cause]
-        The true cause rates.
+        The true cause rates, in use.
+    shapes : array of float, or None
+        With a range of shapes, each lot's own. Its rates are per time to that power.
     counts : array of int, indexed [lot, inspection, cause]
         Zero for inspections that did not take place.
     inspections, accepted, cost : array
@@ -59,6 +63,7 @@ class Simulation(HasRule, Result, ArrayValue):
     inspections: Ints
     accepted: Flags
     cost: Floats
+    shapes: Floats | None = None
 
     def __len__(self) -> int:
         return self.lots
@@ -81,14 +86,15 @@ def simulate(
     lots = checks.whole("lots", lots, 2)
     generator = checks.generator(rng)
     belief = belief_of(problem)
+    require_supported(belief, rule)
     most = int(min(_MOST_LIFETIMES / max(plan.n, 1), _MOST_NUMBERS / (plan.k + _OTHER_NUMBERS)) / belief.cause_count)
     if lots > most:
         raise TooLargeError(Fault("lots"), f" is {lots:,}, too many to simulate with this plan; use at most {most:,}")
     rule = settled(problem, plan, rule)
     policy = policy_of(belief, plan) if rule.stops_early and plan.n else None
-    drawn = belief.draw(generator, lots)
+    drawn = _drawn(belief, generator, lots)
     rates = drawn.rates[:, None] * drawn.shares
-    counts = _tested(plan, rates, belief.clock, generator)
+    counts = _tested(plan, rates, drawn.shapes, factors_of(problem), generator)
     if plan.n == 0:
         inspections = np.zeros(lots, np.int64)
         accepted = np.full(lots, belief.accepts_untested)
@@ -103,7 +109,7 @@ def simulate(
     duration = np.append(0, plan.times)[inspections]
     item_cost = plan.n * costs.item - (plan.n - failures) * costs.salvage
     test_cost = item_cost + duration * costs.time + inspections * costs.inspection
-    cost = test_cost + np.where(accepted, belief.losses(drawn), costs.reject)
+    cost = test_cost + np.where(accepted, drawn.losses, costs.reject)
     return Simulation(
         plan=plan,
         rule=rule,
@@ -119,20 +125,36 @@ def simulate(
         inspections=inspections,
         accepted=accepted,
         cost=cost,
+        shapes=drawn.shapes if shape_range(problem) else None,
     )
 
 
-def _tested(plan: Plan, rates: Floats, clock: Clock, rng: np.random.Generator) -> Ints:
-    """Every item gets a lifetime for each cause, and fails from the first to come."""
+def _drawn(belief: Belief, rng: np.random.Generator, lots: int) -> DrawnLots:
+    if isinstance(belief, TiedBelief):
+        return belief.draw_lots(rng, lots)
+    drawn = belief.draw(rng, lots)
+    return DrawnLots(np.full(lots, belief.clock.shape), drawn.rates, drawn.shares, belief.losses(drawn))
+
+
+def _tested(plan: Plan, rates: Floats, shapes: Floats, factors: Floats, rng: np.random.Generator) -> Ints:
+    """Every item gets a lifetime for each cause, shortened by its factor, and fails from the first to come.
+
+    Lifetimes are compared as powers t^β, and only the first is brought back to the clock.
+    """
     lots, causes = rates.shape
     counts = np.empty((lots, plan.k, causes), np.int64)
     cells = (plan.k + 1) * causes  # of a lot; the last interval is that of the survivors
     step = max(_BLOCK // ((plan.n + plan.k + 1) * causes), 1)
-    ends = clock.on_test(np.array(plan.times))
+    ends = np.array(plan.times)
     for start in range(0, lots, step):
-        block = np.maximum(rates[start : start + step], _LEAST_RATE)
+        powers = shapes[start : start + step, None]
+        block = np.maximum(rates[start : start + step] * factors**powers, _LEAST_RATE)
         lives = rng.standard_exponential((causes, len(block), plan.n)) / block.T[:, :, None]
-        cell = np.searchsorted(ends, lives.min(axis=0)) * causes + lives.argmin(axis=0)
+        first = lives.min(axis=0)
+        if (powers != 1).any():
+            with np.errstate(over="ignore"):  # such an item outlives the test
+                first **= 1 / powers
+        cell = np.searchsorted(ends, first) * causes + lives.argmin(axis=0)
         tally = np.bincount((cell + cells * np.arange(len(block))[:, None]).ravel(), minlength=cells * len(block))
         counts[start : start + step] = tally.reshape(len(block), plan.k + 1, causes)[:, :-1]
     return counts
@@ -146,11 +168,25 @@ def _inspections_made(plan: Plan, counts: Ints) -> Ints:
 
 def _accepted(belief: Belief, plan: Plan, rule: Rule, counts: Ints) -> Flags:
     evidence = evidence_of_counts(plan.n, hazard_widths(plan, belief.clock), counts)
+    if isinstance(belief, TiedBelief) and rule.statistic.uses_causes:
+        return _accepted_if_tied(belief, rule, evidence)
     if not (belief.draw_count and rule.statistic.uses_causes):
         return belief.accepts(rule, evidence)
     found = belief.posteriors(evidence)
     issue(few_draws_warning(1 / float(np.mean(1 / found.effective_draws))))
     return belief.accepts(rule, evidence, found.loss)
+
+
+def _accepted_if_tied(belief: TiedBelief, rule: Rule, evidence: Evidence) -> Flags:
+    """Each distinct outcome once. Those with few failures are kept apart, since they need far fewer lots."""
+    first, same = distinct_rows(np.column_stack([evidence.totals, evidence.causes]))
+    distinct = evidence.rows(first)
+    failures = distinct.totals.sum(axis=1)
+    bands = np.ceil(np.log2(failures + 1))
+    accepted = np.empty(len(first), bool)
+    for band in np.unique(bands):
+        accepted[bands == band] = belief.accepts(rule, distinct.rows(bands == band))
+    return accepted[same]
 
 
 def _stopped_early(policy: Policy | UnequalPolicy, counts: Ints) -> tuple[Ints, Flags]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..model.arrays import Floats, Numbers
 from ..model.clock import Clock
-from ..model.problem import Problem, clock_of
+from ..model.problem import Problem, clock_of, shape_range
 from ..model.rules import Interval
+from ..model.shapes import ShapeRange
 
 _NAMES = {"mtbf": "MTBF", "fit": "FIT", "b10": "B10 life"}
 
@@ -19,6 +20,7 @@ class Terms:
     measure: str = "mtbf"
     clock: Clock = field(default_factory=Clock)
     time_unit: str | None = None
+    shapes: ShapeRange | None = None  # if given, `clock` has only the middle one
 
     @property
     def accelerated(self) -> bool:
@@ -31,7 +33,7 @@ class Terms:
     @property
     def rates_in_fit(self) -> bool:
         """Under a Weibull shape a cause has no constant rate to give in FIT."""
-        return self.measure == "fit" and self.clock.is_linear
+        return self.measure == "fit" and self.clock.is_linear and self.shapes is None
 
     def on_test(self, words: str) -> str:
         return f"{words} on test" if self.accelerated else words
@@ -69,4 +71,4 @@ class Terms:
 
 
 def terms_of(problem: Problem) -> Terms:
-    return Terms(problem.prior.terms(), clock_of(problem), problem.time_unit)
+    return Terms(problem.prior.terms(), clock_of(problem), problem.time_unit, shape_range(problem))

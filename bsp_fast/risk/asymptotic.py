@@ -11,8 +11,9 @@ from ..model import checks
 from ..model.arrays import Floats, Numbers
 from ..model.errors import Fault, InputError
 from ..model.plan import Plan
-from ..model.problem import Problem, cause_names, clock_of
+from ..model.problem import Problem, cause_names, clock_of, shape_range
 from ..model.rules import ReliabilityRule
+from .in_use import speeds_of
 from .pricer import Pricer
 from .prices import Prices, prices_of
 from .schedules import Size, hazard_widths
@@ -56,7 +57,7 @@ def fisher_information(problem: Problem, plan: Plan, rates: ArrayLike) -> Floats
     """The J × J expected Fisher information that `plan` gives about the cause rates, at the given `rates`.
 
     The total rate ν and the shares are orthogonal, so it is I + E[failures] (diag(1 / (ν ν_j)) − 1 / ν²), where I is
-    the information on ν.
+    the information on ν. The rates, and the information, are in use.
     """
     checks.instance("problem", problem, Problem, "a Problem")
     checks.instance("plan", plan, Plan, "a Plan")
@@ -64,8 +65,17 @@ def fisher_information(problem: Problem, plan: Plan, rates: ArrayLike) -> Floats
     causes = len(cause_names(problem))
     if len(by_cause) != causes:
         raise InputError(Fault("rates"), f" has {len(by_cause)} entries, but the problem has {causes} causes")
+    if shape_range(problem):
+        raise InputError(
+            "fisher_information cannot go with a range of ",
+            Fault("weibull_shape"),
+            ", since a rate's unit changes with the shape; give the one shape that the rates are meant at",
+        )
+    speeds = speeds_of(problem)
+    by_cause = by_cause * speeds
     total = math.fsum(by_cause)
     widths = hazard_widths(plan, clock_of(problem))
     entering = plan.n * np.exp(-total * (np.cumsum(widths) - widths))
     information, failures = rate_information(total, widths, entering)
-    return np.asarray(information + failures * (np.diag(1 / (total * by_cause)) - 1 / total**2))
+    on_test = information + failures * (np.diag(1 / (total * by_cause)) - 1 / total**2)
+    return np.asarray(on_test * np.outer(speeds, speeds))

@@ -9,13 +9,16 @@ from ..model.action import Action
 from ..model.arrays import Floats, Ints
 from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, shape_range
 from ..model.results import Evaluation
 from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
-from .belief import belief_of, few_draws_warning
+from .belief import Belief, belief_of, few_draws_warning
 from .evaluate import checked_inputs, issue, settled
+from .evidence import Evidence
+from .in_use import estimated_test_shares, speeds_of
 from .listing import listed
+from .methods import require_supported
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,11 +29,12 @@ class Outcomes(HasRule, Result, ArrayValue):
     ----------
     counts : array of int, indexed [outcome, inspection, cause]
     probability, posterior_loss : array of float
-    total_rate : array of float
-        The MLE; infinite if every item fails in the first interval.
+    total_rate : array of float, or None
+        The MLE, in use; infinite if every item fails in the first interval. None with a range of shapes, since a
+        rate's unit changes with the shape.
     action : array of str
     method : str
-        "enumerate", or "monte-carlo" under a SampledPrior.
+        "enumerate", or "monte-carlo" under a SampledPrior or where the shares of many causes are sampled.
     """
 
     plan: Plan
@@ -39,7 +43,7 @@ class Outcomes(HasRule, Result, ArrayValue):
     counts: Ints
     probability: Floats
     posterior_loss: Floats
-    total_rate: Floats
+    total_rate: Floats | None
     action: NDArray[np.str_]
 
     def __len__(self) -> int:
@@ -55,6 +59,14 @@ class Outcomes(HasRule, Result, ArrayValue):
         ]
 
 
+def _total_rates(belief: Belief, evidence: Evidence) -> Floats | None:
+    if shape_range(belief.problem):
+        return None
+    if not belief.is_tied:
+        return evidence.total_rates()
+    return evidence.total_rates() * (estimated_test_shares(belief, evidence.causes) @ (1 / speeds_of(belief.problem)))
+
+
 def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = None) -> Outcomes:
     """Every vector of counts that `plan` can give, with its probability, posterior loss, MLE and action."""
     plan, rule = checked_inputs(problem, plan, rule)
@@ -68,6 +80,7 @@ def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = N
     if plan.n == 0:
         raise InputError(Fault("plan"), " has n = 0: without a test there are no outcomes; evaluate gives its risk")
     belief = belief_of(problem)
+    require_supported(belief, rule)
     counts, evidence, ways = listed(belief, plan)
     rule = settled(problem, plan, rule)
     found = belief.posteriors(evidence)
@@ -76,10 +89,10 @@ def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = N
     return Outcomes(
         plan=plan,
         rule=rule,
-        method="monte-carlo" if belief.draw_count else "enumerate",
+        method="monte-carlo" if np.isfinite(found.effective_draws).any() else "enumerate",
         counts=counts,
         probability=probability,
         posterior_loss=found.loss,
-        total_rate=evidence.total_rates(),
+        total_rate=_total_rates(belief, evidence),
         action=np.where(belief.accepts(rule, evidence, found.loss), Action.ACCEPT.value, Action.REJECT.value),
     )
