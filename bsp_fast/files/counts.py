@@ -8,7 +8,7 @@ from ..model import checks
 from ..model.checks import within
 from ..model.errors import InputError
 from ..model.life_test import LifeTest
-from ..model.problem import Problem, clock_of, shape_range, cause_names
+from ..model.problem import Problem, cause_names, clock_of, shape_range
 from ..model.values import Result, figure
 from ..risk.evaluate import issue
 from .causes import Causes, match_causes

@@ -28,7 +28,7 @@ class Demonstrated(NamedTuple):
 
 
 def cautious_clock(problem: Problem, badness: Callable[[Clock], float]) -> Clock:
-    """The lowest factor, as if every failure in use were of the cause that the test speeds up least; and the worst shape.
+    """The lowest factor, as if every failure were of the cause that the test speeds up least; and the worst shape.
 
     `badness` must have at most one peak over the shapes.
     """

@@ -78,7 +78,11 @@ def _known_clock(shape: float | ShapeRange, acceleration: float | Sequence[float
             "; fit it at one shape, and state the range of MTBF that it gives",
         )
     is_list = isinstance(acceleration, list | tuple | np.ndarray) and np.ndim(np.array(acceleration, object)) > 0
-    factors = checks.per_cause("acceleration", acceleration, checked_factor) if is_list else (checked_factor("acceleration", acceleration),)
+    factors = (
+        checks.per_cause("acceleration", acceleration, checked_factor)
+        if is_list
+        else (checked_factor("acceleration", acceleration),)
+    )
     if len(set(factors)) > 1:
         raise InputError(
             "a prior cannot be fitted under an ",
@@ -89,7 +93,10 @@ def _known_clock(shape: float | ShapeRange, acceleration: float | Sequence[float
 
 
 def fit_prior(
-    lots: Sequence[LifeTest | tuple[Plan, ArrayLike]], *, weibull_shape: float | ShapeRange = 1.0, acceleration: float | Sequence[float] = 1.0
+    lots: Sequence[LifeTest | tuple[Plan, ArrayLike]],
+    *,
+    weibull_shape: float | ShapeRange = 1.0,
+    acceleration: float | Sequence[float] = 1.0,
 ) -> PriorFit:
     """Fit a GammaDirichlet prior to the counts of at least three past lots.
 

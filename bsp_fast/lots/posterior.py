@@ -52,7 +52,7 @@ class Posterior(Result):
     b10_interval: Interval | None = None
 
     def _quality(self) -> tuple[float, Interval]:
-        """The median and the interval, in the problem's terms."""
+        """The median and the interval of the MTBF, FIT or B10 life: whichever the prior was stated in."""
         terms = self._terms
         if terms.measure == "b10" and self.b10_median is not None and self.b10_interval is not None:
             return self.b10_median, self.b10_interval

@@ -27,6 +27,7 @@ _ROUGH_SHARES = 64  # enough to compare plans, since a verdict that they get wro
 _MOST_ORDER = 3000  # of the rule for one share
 _MOST_LOTS = 3e7
 _BLOCK = 2_000_000  # entries of an outcomes × lots table held at once
+_FEW_SPANS = 4  # twice as many are never split into blocks
 _LEAST_HAZARD = 1e-300
 _LEAST_LOG = -600.0  # keeps weights clear of the slow subnormal numbers
 
@@ -110,10 +111,13 @@ class TiedBelief(Belief):
         groups = self.share_count(failures) * self.shape_count(failures)
         return self.ties_shares and self.cause_count > 2 and groups > self._most_groups
 
+    def group_count(self, failures: float) -> float:
+        shares = self._sampled_shares if self.samples_shares(failures) else self.share_count(failures)
+        return shares * self.shape_count(failures)
+
     def lot_count(self, failures: float) -> float:
         """Roughly, of `lots`."""
-        shares = self._sampled_shares if self.samples_shares(failures) else self.share_count(failures)
-        return shares * self.shape_count(failures) * (40 + 8 * math.sqrt(failures))
+        return self.group_count(failures) * (40 + 8 * math.sqrt(failures))
 
     def _share_rule(self, failures: float) -> ShareRule:
         weights = tuple(self.terms.weights.tolist())
@@ -208,6 +212,10 @@ class TiedBelief(Belief):
 
     def _timing_logs(self, lots: LotSet, spans: Spans) -> Floats:
         """Indexed [outcome, lot]."""
+        half = len(spans.start) // 2
+        if half > _FEW_SPANS and half * len(lots.rate) > _BLOCK:  # as with many exact times
+            parts = [Spans(*(values[..., part] for values in spans)) for part in (slice(half), slice(half, None))]
+            return self._timing_logs(lots, parts[0]) + self._timing_logs(lots, parts[1])
         failed = np.isfinite(spans.width)
         logs = -lots.hazards(spans.start)
         within = lots.hazards_within(spans.start[failed], spans.width[failed])
