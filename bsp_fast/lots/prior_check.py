@@ -19,6 +19,7 @@ from .tied_shares import timing_logs
 
 _PRIOR_FAILURES = 1000  # the prior's nodes are close enough to resolve a likelihood as sharp as this many give
 _PRIOR_DEPTH = 25.0  # mass below e to minus this is too little to move a chance that is shown
+_SHARES = 1024  # a few of them lie beyond the level of the check
 _SPEEDS = 128  # of the sampled shares; the spread of the rate smooths over the gaps between them
 _LEAST_RATE = 1e-300
 
@@ -81,4 +82,4 @@ def _dirichlet_tail(belief: Belief, causes: Ints) -> float:
 
 
 def _prior_shares(belief: Belief) -> Floats:
-    return sampled_shares(tuple(belief.terms.weights.tolist())).shares
+    return sampled_shares(tuple(belief.terms.weights.tolist()), _SHARES).shares

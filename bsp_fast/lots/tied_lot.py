@@ -12,7 +12,7 @@ from ..model.rules import Rule
 from ..model.values import figure
 from ..risk.belief import FEW_DRAWS, Belief
 from ..risk.evidence import Evidence
-from ..risk.lot_sets import LotSet, sampled_share_count
+from ..risk.lot_sets import LotSet
 from ..risk.tied_belief import TiedBelief
 
 _SHAPE_CELLS = 20_000  # a hundred or more to a standard deviation, after as many failures as can be weighed
@@ -81,7 +81,7 @@ def sampling_doubts(belief: Belief, rule: Rule, evidence: Evidence, is_verdict: 
     weights /= weights.sum()
     losses = belief.mean_losses(lots)
     loss = float(weights @ losses)
-    point = lots.group % sampled_share_count()  # every shape has the same shares
+    point = lots.group % np.count_nonzero(lots.shape == lots.shape[0])  # every shape has the same shares
     effective = 1 / float((np.bincount(point, weights) ** 2).sum())
     error = math.sqrt((np.bincount(point, weights * (losses - loss)) ** 2).sum())
     sampled = "with an acceleration for each of so many causes the shares are sampled"

@@ -214,7 +214,8 @@ class TiedBelief(Belief):
         """Indexed [outcome, lot]."""
         half = len(spans.start) // 2
         if half > _FEW_SPANS and half * len(lots.rate) > _BLOCK:  # as with many exact times
-            parts = [Spans(*(values[..., part] for values in spans)) for part in (slice(half), slice(half, None))]
+            halves = slice(half), slice(half, None)
+            parts = [Spans(spans.start[part], spans.width[part], spans.items[:, part]) for part in halves]
             return self._timing_logs(lots, parts[0]) + self._timing_logs(lots, parts[1])
         failed = np.isfinite(spans.width)
         logs = -lots.hazards(spans.start)
