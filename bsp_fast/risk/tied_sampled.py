@@ -10,6 +10,7 @@ from ..model.imports import scipy
 from ..model.rules import Rule
 from ..model.space import RiskLimits
 from .belief import Belief, few_draws_warning
+from .combinations import count_within
 from .evidence import evidence_of
 from .lot_sets import LotSet
 from .prices import Chances, Prices
@@ -19,13 +20,17 @@ from .tied import TiedPricer, count_chances
 from .tied_belief import TiedBelief
 from .tied_rows import Tested
 
+_COMMON_ROWS = 3  # few lots are drawn with more than a third of the failures that could be in doubt
+_WEIGHING_WORK = 12  # of one lot, for one vector of interval totals
+_GROUPS_A_LOT = 0.01  # each outcome is weighed against the groups alone
+
 
 class SampledTiedPricer(TiedPricer):
     method = "monte-carlo"
     exact = False
     divisible = False
     most_work = 3e11
-    most_search_work = 4e9
+    most_search_work = 1e10
 
     def __init__(
         self,
@@ -69,9 +74,8 @@ class SampledTiedPricer(TiedPricer):
             return work + 0 * n
         rows = self._doubtful_rows(n, duration)
         lots = np.vectorize(self._judge.lot_count)(rows)
-        return np.asarray(
-            work + 20 * lots * (np.minimum((rows + 1) ** np.minimum(k, 4), self._draws) + self._draws / 50)
-        )
+        totals = np.minimum(count_within(rows // _COMMON_ROWS, k), self._draws)
+        return np.asarray(work + _WEIGHING_WORK * lots * (totals + self._draws * _GROUPS_A_LOT))
 
     def _price(self, plan: Plans, threads: Threads) -> Prices:
         prices = self._estimate(plan, self._drawn)
