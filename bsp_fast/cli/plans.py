@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
-from ..files.problem_file import ProblemFile
+from ..files.problem_file import ProblemFile, read_truth
 from ..files.saved_plan import TOML, write_problem
 from ..files.text import check_writable
 from ..model import checks
 from ..model.errors import InputError, UnmetLimitsError
+from ..model.priors import Prior
 from ..model.problem import clock_of
 from ..model.results import Evaluation, Optimum
 from ..report import plan_text
@@ -28,7 +29,7 @@ from ..search.optimize import optimize as optimize_plan
 from . import options
 from .output import emit, say, write_page
 from .schedule import PlanFlags
-from .wording import worded
+from .wording import with_keys, worded
 
 
 def example(
@@ -87,6 +88,9 @@ def evaluate(
     times: options.Times = None,
     max_failures: options.MaxFailures = None,
     compare: Annotated[bool, typer.Option("--compare", help="Show what the best plan would save.")] = False,
+    truth: Annotated[
+        Path | None, typer.Option(metavar="OTHER.toml", help="Price the plan for lots from this file's prior.")
+    ] = None,
     method: options.Method = "auto",
     report: options.Report = None,
     save: options.Save = None,
@@ -96,12 +100,15 @@ def evaluate(
     tolerance: options.Tolerance = None,
 ) -> None:
     """Price one plan: a saved one, or --n with --h and --k, or with --times."""
-    stated = options.load(path, report, max_failures=max_failures)
-    _check_save(save, path, report)
+    others = [truth] if truth else []
+    stated = options.load(path, report, *others, max_failures=max_failures)
+    _check_save(save, path, report, *others)
+    true_prior = _true_prior(truth, stated, compare) if truth else None
     plan = PlanFlags(n, h, k, options.times_of(times)).plan(stated.plan)
     if stated.rule.stops_early or method == "lattice":
         plan = evened(plan, clock_of(stated.problem))
     price = partial(evaluate_plan, stated.problem, plan, method=method, workers=workers, rng=seed, tolerance=tolerance)
+    price = partial(price, truth=true_prior)
     try:
         result = price(rule=stated.rule, risk_limits=stated.space.risk_limits)
     except UnmetLimitsError as error:
@@ -126,11 +133,23 @@ def evaluate(
     emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, warnings)
 
 
-def _check_save(save: Path | None, source: Path, report: Path | None) -> None:
+def _true_prior(path: Path, stated: ProblemFile, compare: bool) -> Prior:
+    if compare:
+        raise InputError("--truth cannot go with --compare; for the best plan under that prior, optimize its problem")
+    try:
+        prior, warnings = read_truth(path, stated.problem)
+    except InputError as error:
+        raise InputError(*with_keys(error.parts)) from None
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    return prior
+
+
+def _check_save(save: Path | None, source: Path, report: Path | None, *others: Path) -> None:
     """Before any work is done."""
     if save is None:
         return
-    check_writable(save, [source], TOML)
+    check_writable(save, [source, *others], TOML)
     if report is not None and save.resolve() == report.resolve():
         raise InputError(f"--save and --report both name {save}; give each its own file")
 
@@ -158,5 +177,6 @@ def _sections(stated: ProblemFile, result: Evaluation) -> list[Section]:
     sections.append(plan_text.cost_section(problem, result))
     if stated.space.risk_limits:
         sections.append(risks_section(problem, result, stated.space.risk_limits))
-    sections += classical_sections(problem, result, stated.space)
+    if result.truth is None:  # the classical plans are priced under the problem's prior
+        sections += classical_sections(problem, result, stated.space)
     return sections

@@ -9,6 +9,7 @@ _FLAGS = {
     "rng": "--seed",
     "times": "--times",
     "tolerance": "--tolerance",
+    "truth": "--truth",
     "workers": "--workers",
 }
 _ALSO_KEYS = ("confidence", "times")  # of a problem file

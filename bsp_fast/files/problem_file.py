@@ -19,7 +19,7 @@ from ..model.problem import Costs, Problem, stated_factors
 from ..model.rules import BayesRule, CountRule, HasRule, ReliabilityRule, Rule, SequentialRule
 from ..model.shapes import ShapeRange
 from ..model.space import RiskLimits, SearchSpace
-from ..model.values import Json, Value
+from ..model.values import Json, Value, plain
 from ..risk.evaluate import issue
 from .text import FilePath, problem_text, read_bytes
 
@@ -111,12 +111,37 @@ def read_problem(path: FilePath) -> ProblemFile:
     return dataclasses.replace(stated, warnings=warnings)
 
 
-def parsed_problem(text: str) -> ProblemFile:
+def read_truth(path: FilePath, problem: Problem) -> tuple[Prior, tuple[str, ...]]:
+    """A file's [prior], and warnings. It need have nothing else, but must not speak of other lots than `problem`."""
+    with within(path):
+        text, warnings = problem_text(read_bytes(path, _MOST_BYTES))
+        content = _tables(text)
+        if "prior" not in content:
+            raise InputError("the table [prior] is missing")
+        prior = cast(Prior, _built("prior", content["prior"]))
+        if "loss" in content:  # in a whole problem, no shape means 1
+            content = {"weibull_shape": 1.0} | content
+        for key in ("causes", "time_unit", "weibull_shape"):
+            own = getattr(problem, key)
+            if key in content and own is not None and plain(_label(key, content[key])) != plain(own):
+                raise InputError(
+                    f"its {key} is {checks.shown(content[key])}, but the problem's is {checks.shown(plain(own))}. "
+                    "Only the prior may differ: make them agree, or give a file with [prior] alone"
+                )
+    return prior, warnings
+
+
+def _tables(text: str) -> Json:
     try:
         content = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
     _refuse_unknown("", content)
+    return content
+
+
+def parsed_problem(text: str) -> ProblemFile:
+    content = _tables(text)
     for table in ("prior", "loss", "costs"):
         if table not in content:
             raise InputError(f"the table [{table}] is missing; `bsp-fast example` prints a whole file")

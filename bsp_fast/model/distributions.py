@@ -64,6 +64,14 @@ class RateDistribution:
         rates = self.given.rvs(size, random_state=rng) if self._frozen else self.given.sample(size, rng=rng)
         return np.maximum(np.asarray(rates, float), 0.0)
 
+    def times(self, factor: float) -> SciPyDistribution:
+        """The distribution of `factor` times the rate."""
+        if not self._frozen:
+            return self.given * factor
+        names = [*(self.given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        stated = {"loc": 0.0, "scale": 1.0} | dict(zip(names, self.given.args, strict=False)) | self.given.kwds
+        return self.given.dist(**stated | {"loc": stated["loc"] * factor, "scale": stated["scale"] * factor})
+
     def as_lognormal(self) -> tuple[float, float] | None:
         """The median and sigma, if this is SciPy's `lognorm`, unshifted."""
         if not self._frozen or self.given.dist.name != "lognorm":

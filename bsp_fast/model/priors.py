@@ -68,6 +68,10 @@ class Prior(Value):
         """Whether it is stated in terms that mean the same for any Weibull shape. Its law is then a gamma."""
         return False
 
+    def with_lives(self, factor: float, weibull_shape: float) -> "Prior":
+        """The belief that every lot lives `factor` times as long."""
+        raise InputError(f"a {type(self).__name__} cannot be scaled")
+
     def terms(self) -> str:
         """Those in which results speak of a lot's quality: "mtbf", "fit" or "b10"."""
         return "mtbf"
@@ -156,6 +160,14 @@ class GammaDirichlet(Prior):
     def follows_shape(self) -> bool:
         return self._mtbf is not None
 
+    def with_lives(self, factor: float, weibull_shape: float) -> Prior:
+        stated = self._mtbf
+        if stated is None:
+            return GammaDirichlet(self.shape, self.rate * factor**weibull_shape, self.cause_weights)
+        scale = 1 / factor if stated.terms == "fit" else factor
+        scaled = stated._replace(low=stated.low * scale, high=stated.high * scale)
+        return self._from_range(scaled, self.cause_weights, weibull_shape)
+
     def terms(self) -> str:
         return self._mtbf.terms if self._mtbf else "mtbf"
 
@@ -225,6 +237,9 @@ class RateDirichlet(Prior):
     def law(self) -> PanelRule:
         return self._panels
 
+    def with_lives(self, factor: float, weibull_shape: float) -> Prior:
+        return RateDirichlet(self._rates.times(factor**-weibull_shape), self.cause_weights)
+
     def statement(self) -> Statement | None:
         lognormal = self._rates.as_lognormal()
         if lognormal is None:
@@ -291,6 +306,9 @@ class SampledPrior(Prior, ArrayValue):
 
     def law(self) -> Draws:
         return self._sorted
+
+    def with_lives(self, factor: float, weibull_shape: float) -> Prior:
+        return SampledPrior(self.draws / factor**weibull_shape)
 
     def weights(self) -> Floats:
         return np.asarray(self._sorted.shares.mean(axis=0))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from .plan import Plan
+from .priors import Prior
 from .rules import HasRule, Rule
 from .values import Json, Result, figure, plain
 
@@ -40,6 +41,8 @@ class Evaluation(HasRule, Result):
     warnings : tuple of str
     producer_risk, consumer_risk : float or None
         Where risk limits were given: the chance of rejecting their good lot, and of accepting their bad one.
+    truth : prior or None
+        Where one was given, the costs and chances are for lots that come from it, not from the problem's prior.
     """
 
     plan: Plan
@@ -63,11 +66,12 @@ class Evaluation(HasRule, Result):
     producer_risk: float | None = field(default=None, kw_only=True)
     consumer_risk: float | None = field(default=None, kw_only=True)
     error_bound: float | None = field(default=None, kw_only=True)
+    truth: Prior | None = field(default=None, kw_only=True)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Release 0.1.0 merged no outcomes, and stored no bound."""
         bound = 0.0 if state["method"] in ("lattice", "enumerate") else None
-        super().__setstate__({"error_bound": bound} | state)
+        super().__setstate__({"error_bound": bound, "truth": None} | state)
 
     def _lines(self) -> list[tuple[str, str]]:
         error = "" if self.standard_error is None else f" ± {figure(self.standard_error, 2)} (standard error)"
@@ -76,6 +80,7 @@ class Evaluation(HasRule, Result):
         return [
             ("plan", str(self.plan)),
             ("rule", str(self.rule)),
+            *([("truth", f"priced under another prior, {self.truth!r}")] if self.truth else []),
             ("method", self.method),
             ("risk", figure(self.risk, 8) + error),
             ("test_cost", figure(self.test_cost)),

@@ -21,6 +21,7 @@ from .limit_text import risks_section
 from .money import Money
 from .rule_text import sheet_rule
 from .sheet import sheet
+from .wrong_prior import wrong_prior
 
 
 def write_report(
@@ -77,8 +78,11 @@ def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: 
     sections = [plan_text.cost_section(problem, result, money)]
     if space.risk_limits:
         sections.append(risks_section(problem, result, space.risk_limits))
-    sections += classical_sections(problem, result, space, money)
-    body += map(markup.section, [*sections, *extra])
+    if result.truth is None:  # the classical plans are priced under the problem's prior
+        sections += classical_sections(problem, result, space, money)
+    if_wrong, its_drawings = wrong_prior(problem, result, space, money)
+    drawings += its_drawings
+    body += map(markup.section, [*sections, *extra, if_wrong])
     body.append(figures(drawings))
     if isinstance(result, Optimum):
         body.append(markup.section(plan_text.search_section(problem, result, money)))

@@ -7,6 +7,7 @@ from ..model.problem import Problem, cause_names
 from ..model.results import Evaluation, Optimum, cut_short
 from ..model.values import figure, percent
 from ..risk.belief import belief_of
+from ..risk.truth import truth_belief, untested_risk_for
 from .blocks import Grid, Section
 from .money import IN_FULL, Money, bound_of
 
@@ -104,7 +105,10 @@ def _when(problem: Problem, plan: Plan, listed: bool) -> str:
 
 
 def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -> Section:
-    untested = belief_of(problem).untested_risk
+    belief = belief_of(problem)
+    untested = belief.untested_risk
+    if result.truth:
+        untested = untested_risk_for(belief, truth_belief(problem, result.truth))
     rows: list[tuple[str, ...]] = [
         ("Items, less salvage", money.told(result.item_cost)),
         ("Test time", money.told(result.time_cost)),
@@ -130,6 +134,12 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
             f"{figure(result.expected_failures, 3)} failures and lasts {duration}. "
             f"{note}"
         )
+    if result.truth:
+        whose = (
+            "These figures are for lots from the prior that was given as the truth. The rule, the action with no test, "
+            "and all else here still follow the problem's own prior."
+        )
+        return Section("What it costs under another prior", [Grid((), rows), note, whose])
     return Section("What it costs", [Grid((), rows), note])
 
 

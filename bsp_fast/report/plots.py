@@ -169,6 +169,23 @@ def draw_against_h(
     return _labelled(ax, terms.with_unit(f"{terms.on_test('First interval')}, h"), "Expected cost")
 
 
+def draw_wrong_prior(
+    name: str, factors: tuple[float, ...], own: Floats, untested: list[float], best: dict[float, float], ax: "Axes"
+) -> "Axes":
+    """Costs against the true quality over the believed one."""
+    ax.plot(factors, own, "o-", color=_BLUE, markersize=4, label="this plan")
+    if best:
+        ax.plot(list(best), list(best.values()), "s:", color=_GREEN, markersize=4, label="best plan, knowing the truth")
+    ax.plot(factors, untested, "--", color=_GREY, label="no test")
+    ax.set(xscale="log")
+    ax.set_xticks([1 / 3, 1 / 2, 1, 2, 3], ["1/3", "1/2", "1", "2", "3"])
+    ax.set_xticks([], minor=True)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    _apply(ax, canvas.money_ticks)
+    ax.legend(fontsize="small", edgecolor=_GREY)
+    return _labelled(ax, f"True {name} ÷ believed {name}", "Expected cost")
+
+
 def _shade(ax: "Axes", low: float, high: float, label: str) -> None:
     """Plans that the search may not choose."""
     if low < high:

@@ -7,18 +7,20 @@ from ..model import checks
 from ..model.arrays import Seed
 from ..model.errors import ModelWarning, TooLargeError, UnmetLimitsError
 from ..model.plan import Plan
+from ..model.priors import Prior
 from ..model.problem import Problem, clock_of
 from ..model.results import Evaluation
 from ..model.rules import Rule, checked_rule
 from ..model.space import RiskLimits
 from .accuracy import accuracy_of
-from .belief import belief_of
+from .belief import Belief, belief_of
 from .evaluation import evaluation
 from .limits import risks_of
-from .methods import chosen_method, pricer_for, require_supported, sampling_warning
+from .methods import chosen_method, method_for_truth, pricer_for, require_supported, sampling_warning
 from .pricer import Pricer
 from .schedules import batch_of, hazard_widths, is_even
 from .threads import Threads
+from .truth import truth_belief
 
 _PRICING_OPTIONS = ("method", "tolerance")  # `evaluate` takes these, and the callers of `settled` do not
 
@@ -34,6 +36,7 @@ def evaluate(
     draws: int | None = None,
     risk_limits: RiskLimits | None = None,
     tolerance: float | None = None,
+    truth: Prior | None = None,
 ) -> Evaluation:
     """The expected cost of running `plan` and acting on `rule`.
 
@@ -54,16 +57,30 @@ def evaluate(
         A threshold of None is then the best one that meets them, and the result has the two risks.
     tolerance : float, optional
         The largest `error_bound` / `risk`. By default 1e-9; where that would take minutes, up to 1e-5 with a warning.
+    truth : GammaDirichlet, RateDirichlet or SampledPrior, optional
+        Price the plan for lots that come from this prior. The rule, any threshold left open, and the action with no
+        test are still those of the problem's prior.
     """
     plan, rule = checked_inputs(problem, plan, rule)
     belief = belief_of(problem)
     plans = batch_of(plan, belief.clock)
     asked = method
     method = chosen_method(belief, rule, asked, is_even(plans.hazard[0]), plan)
+    lots = None if truth is None else truth_belief(problem, truth)
+    other = lots if lots and lots.problem.prior != problem.prior else None
+    if other:
+        method = method_for_truth(belief, rule, asked, method, other)
+        if other.draw_count and asked == "auto" and belief.separates and plan.n:
+            rule = settled(problem, plan, rule, risk_limits)  # exactly, though the price is sampled
     with Threads(workers) as threads:
         pricer = pricer_for(belief, rule, method, threads, rng, draws)
         pricer.accuracy = accuracy_of(tolerance)
-        result = evaluation(pricer, plan, plans) if risk_limits is None else _within(pricer, plan, risk_limits)
+        if risk_limits is None:
+            result = evaluation(pricer, plan, plans, other)
+        else:
+            result = _within(pricer, plan, risk_limits, other)
+    if lots:
+        result = dataclasses.replace(result, truth=lots.problem.prior)
     if sampled := sampling_warning(belief, asked, method):
         result = dataclasses.replace(result, warnings=result.warnings + sampled)
     issue(result.warnings)
@@ -101,7 +118,7 @@ def settled(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits | None 
         ) from error
 
 
-def _within(pricer: Pricer, plan: Plan, limits: RiskLimits) -> Evaluation:
+def _within(pricer: Pricer, plan: Plan, limits: RiskLimits, truth: Belief | None) -> Evaluation:
     """Price a plan and give its two risks. A threshold left open is chosen exactly, whatever the method."""
     checks.instance("risk_limits", limits, RiskLimits, "a RiskLimits")
     belief = pricer.belief
@@ -111,11 +128,11 @@ def _within(pricer: Pricer, plan: Plan, limits: RiskLimits) -> Evaluation:
         even = is_even(hazard_widths(plan, belief.clock))
         exact = pricer.method if pricer.exact else chosen_method(belief, rule, "auto", even, plan)
         chooser = pricer_for(belief, rule, exact, pricer.threads, rng=0, limits=limits).with_accuracy(pricer.accuracy)
-        result = evaluation(chooser, plan)
+        result = evaluation(chooser, plan, truth=truth if pricer.exact else None)
         if not pricer.exact:
-            result = evaluation(pricer.with_rule(result.rule), plan)
+            result = evaluation(pricer.with_rule(result.rule), plan, truth=truth)
     else:
-        result = evaluation(pricer, plan)
+        result = evaluation(pricer, plan, truth=truth)
     risks = risks_of(belief, plan, result.rule, limits)
     if choosing and risks.missed(limits):
         raise UnmetLimitsError(

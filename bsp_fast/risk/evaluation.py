@@ -12,7 +12,7 @@ from ..model.results import Evaluation
 from ..model.rules import Interval, Rule
 from ..model.values import figure
 from .accuracy import Accuracy
-from .belief import few_draws_warning
+from .belief import Belief, few_draws_warning
 from .pricer import Pricer
 from .prices import Prices
 from .schedules import batch_of
@@ -20,10 +20,13 @@ from .schedules import batch_of
 _SAME_COST = 1 + 1e-10
 
 
-def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None) -> Evaluation:
-    """Price one plan. A cut left open is chosen and rounded, and the figures are those of the rounded one."""
+def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None, truth: Belief | None = None) -> Evaluation:
+    """Price one plan. A cut left open is chosen and rounded, and the figures are those of the rounded one.
+
+    With a `truth`, the figures are for lots that come from it; every choice is still the pricer's own.
+    """
     if plan.n == 0:
-        return _untested(pricer)
+        return _untested(pricer, truth or pricer.belief)
     plans = plans or batch_of(plan, pricer.belief.clock)
     pricer.check_size(plans)
     interval = None
@@ -32,7 +35,8 @@ def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None) -> Evalua
         pricer = pricer.with_rule(rule)
     elif pricer.limits:
         pricer = pricer.with_rule(pricer.rule)
-    found = _itemised(pricer, plan, pricer.rule, pricer.price(plans), interval, pricer.warnings)
+    prices = pricer.price(plans) if truth is None else pricer.price_for(plans, truth)
+    found = _itemised(pricer, plan, pricer.rule, prices, interval, pricer.warnings)
     if found.error_bound and found.error_bound > pricer.accuracy.wanted * found.risk:
         return _less_accurate(found, found.error_bound, pricer.accuracy)
     return found
@@ -72,11 +76,12 @@ def _best_rule(pricer: Pricer, plans: Plans) -> tuple[Rule, Interval | None]:
         return always, None
 
 
-def _untested(pricer: Pricer) -> Evaluation:
-    belief = pricer.belief
+def _untested(pricer: Pricer, belief: Belief) -> Evaluation:
+    """For lots that come from `belief`."""
+    accept = pricer.belief.accepts_untested
     zero = np.zeros(1)
     one = np.ones(1)
-    if belief.accepts_untested:
+    if accept:
         prices = Prices(one, zero, np.array([belief.prior_loss]), zero, zero, zero)
     else:
         prices = Prices(zero, one, zero, zero, zero, zero)
@@ -87,7 +92,7 @@ def _untested(pricer: Pricer) -> Evaluation:
         warnings = few_draws_warning(belief.draw_count)
     elif pricer.method == "monte-carlo":
         prices = prices._replace(standard_error=zero)
-    return _itemised(pricer, Plan(0), pricer.rule.untested(belief.accepts_untested), prices, None, warnings)
+    return _itemised(pricer, Plan(0), pricer.rule.untested(accept), prices, None, warnings)
 
 
 def _itemised(

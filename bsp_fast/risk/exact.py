@@ -11,8 +11,8 @@ from ..kernels.types import Causes, Nodes, Plans, Sums
 from ..model.arrays import Floats
 from ..model.problem import cost_of_test
 from ..model.rules import TIE, Statistic
-from .accuracy import Attempt, Trend, refined
-from .belief import wide_nodes
+from .accuracy import Accuracy, Attempt, Trend, refined
+from .belief import Belief, wide_nodes
 from .claims import TABLE_WORK, ClaimPlanner, Table, Urn, has_claims
 from .combinations import count_within
 from .demands import Demands
@@ -24,6 +24,7 @@ from .schedules import size_of, take
 from .splitting import split_work
 from .summing import Aim, Ask, Summed, known_rate
 from .threads import SERIAL, Threads
+from .truth import tilted_prices
 
 _WINDOW_MARGIN = 1e-9  # two kernels' values of one outcome's statistic differ by less than this
 _WINDOW_WIDTHS = (0.3, 1.5, math.inf)  # in standard errors, tried in turn: the first nearly always holds a quantile
@@ -197,6 +198,12 @@ class ExactPricer(Pricer):
 
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
         return self.chances(plans, [known_rate(rate) for rate in rates.tolist()], Urn(shares, 0.0), threads)
+
+    def price_for(self, plans: Plans, truth: Belief) -> Prices:
+        def chance_of(nodes: Nodes, urn: Urn, accuracy: Accuracy) -> Chances:
+            return self.with_accuracy(accuracy).chances(plans, [nodes], urn, self.threads)
+
+        return tilted_prices(plans, truth, self.rule.statistic.uses_causes, chance_of, self.accuracy)
 
     def chances(self, plans: Plans, truths: Sequence[Nodes], urn: Urn, threads: Threads) -> Chances:
         """For lots whose rates come from each of the `truths`, and whose causes come from `urn`."""

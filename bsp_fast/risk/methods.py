@@ -93,6 +93,28 @@ def sampling_warning(belief: Belief, asked: str, used: str) -> tuple[str, ...]:
     return (f"with {_uncertainty(belief)} the exact sums would take too long here, so the risk is sampled",)
 
 
+def method_for_truth(belief: Belief, rule: Rule, asked: str, method: str, truth: Belief) -> str:
+    """The method for lots that come from `truth`, where `chosen_method` made `method` of the one `asked` for."""
+    if rule.stops_early and (method != "lattice" or not truth.separates):
+        raise InputError(
+            Fault("truth"),
+            " can go with ",
+            Fault("rule", type(rule).__name__),
+            " only on the lattice (equal intervals), and not as a SampledPrior; or use ",
+            Instead("rule", "BayesRule"),
+        )
+    if method == "asymptotic" or (truth.draw_count and asked in EXACT_METHODS):
+        kind = " as a SampledPrior" if truth.draw_count else ""
+        raise InputError(
+            Fault("method", asked), " cannot serve ", Fault("truth"), f"{kind}; use ", Instead("method", "auto")
+        )
+    if truth.draw_count:
+        return "monte-carlo"
+    if asked == "auto" and method == "enumerate" and belief.separates and rule.statistic.uses_timing:
+        return "merge"  # it finds chances much sooner, and merges nothing in a small plan
+    return method
+
+
 def _unequal_method(belief: Belief, rule: Rule, plan: Plan | None) -> str:
     if not rule.statistic.uses_timing:
         return "enumerate"

@@ -4,6 +4,7 @@ For each draw the chance of acceptance is summed over all outcomes while they ar
 otherwise one outcome is drawn.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class MonteCarloPricer(Pricer):
 
     def __init__(self, belief: Belief, rule: Rule, threads: Threads, rng: np.random.Generator, draws: int) -> None:
         super().__init__(belief, rule, threads)
+        self._asked_draws = draws
         self._lots = belief.sample(rng, draws)
         self._draws = len(self._lots.rates)
         self._losses = belief.losses(self._lots)
@@ -72,6 +74,20 @@ class MonteCarloPricer(Pricer):
             verdicts = self._summed_by_cut(n, widths, states)
         else:
             verdicts = self._summed_by_loss(n, widths, states)
+        return self._averaged(n, clock, widths, verdicts)
+
+    def price_for(self, plans: Plans, truth: Belief) -> Prices:
+        """From one outcome for each lot drawn from `truth`."""
+        other = copy.copy(self)
+        other._lots = truth.sample(np.random.default_rng([self._seed, 1]), self._asked_draws)
+        other._losses = truth.losses(other._lots)
+        other._draws = len(other._lots.rates)
+        n = plans.n.item()
+        prices = other._averaged(n, plans.clock[0], plans.hazard[0], other._drawn(n, plans.hazard[0]))
+        self.warnings = other.warnings
+        return prices
+
+    def _averaged(self, n: int, clock: Floats, widths: Floats, verdicts: _Verdicts) -> Prices:
         rates = self._lots.rates[verdicts.lots]
         failed, duration, inspections = np.zeros((3, len(rates)))
         for elapsed, width in zip(np.cumsum(widths), clock, strict=True):
@@ -148,7 +164,7 @@ class MonteCarloPricer(Pricer):
         rng = np.random.default_rng(self._seed)
         lots = rng.permutation(self._draws)
         if self._weighs_draws:
-            lots = lots[: max(int(self._most_entries / self._draws), _FEWEST_LOTS)]
+            lots = lots[: max(int(self._most_entries / self.belief.draw_count), _FEWEST_LOTS)]
         alive = np.full(len(lots), n)
         totals = np.empty((len(lots), len(widths)), np.int64)
         for m, width in enumerate(widths):

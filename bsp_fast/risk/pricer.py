@@ -114,6 +114,10 @@ class Pricer:
             consumer_risk=bad - bad_error,
         )
 
+    def price_for(self, plans: Plans, truth: Belief) -> Prices:
+        """A single plan under a rule whose cut is known, for lots that come from another prior."""
+        raise NotImplementedError
+
     def check_size(self, plans: Plans) -> None:
         """Refuse a single plan that would take too long."""
         size = single_size(plans)
@@ -147,6 +151,8 @@ class Pricer:
 
     def price(self, plans: Plans) -> Prices:
         """Small plans are grouped into chunks, a thread each; a large one is itself divided."""
+        if self.threads.allowance is not None:
+            self.threads.allowance.spend(float(np.sum(self.work(size_of(plans)))))
         if len(plans.n) == 1:
             return self._price_chunk(plans, self.threads)
         size = size_of(plans)

@@ -143,6 +143,21 @@ class Policy:
         loss = self.cost - running - self._costs.reject * reject if reject < 1 - 1e-13 else 0.0
         return Prices(*np.array([[1 - reject, reject, loss, failures, duration, inspections]]).T)
 
+    def itemised_for(self, truth: Belief, threads: Threads) -> Prices:
+        """For lots that come from another prior."""
+        tree = split_tree(truth, self._n)
+        nodes = wide_nodes(truth, self._n, self._n * self._k * self._h, np.array([self._h]))
+        means = lattice_means(nodes, self._n, self._k, self._h)
+        wanted = [
+            Payoff(on_accept=1),
+            Payoff(on_reject=1),
+            Payoff(on_accept=truth.terms.constant, per_loss=1),
+            Payoff(per_failure=1),
+            Payoff(per_interval=self._clock),
+            Payoff(per_interval=1),
+        ]
+        return Prices(*np.array([threads.map(lambda payoff: self._induce(payoff, tree, means), wanted)]).T)
+
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
         tree = self._tree._replace(chance=np.tile(shares, (len(self._tree.chance), 1)))
@@ -204,6 +219,9 @@ class SequentialPricer(Pricer):
             return prices
         accepted = [policy.acceptance(rate, self.belief.mean_shares) for rate in self.demands.rates]
         return self._with_risks(prices, Chances.exact(np.array([accepted])), self.demands)
+
+    def price_for(self, plans: Plans, truth: Belief) -> Prices:
+        return self.policy(plans).itemised_for(truth, self.threads)
 
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
         policy = self.policy(plans)

@@ -47,11 +47,32 @@ def _keep_off(core: int | None) -> None:
         os.sched_setaffinity(0, other_cores)
 
 
+class OverAllowanceError(Exception):
+    """Not an `InputError`, so that nothing on the way takes it for one plan's being too large."""
+
+
+class Allowance:
+    """The work that a whole job may take. It counts estimates, not time, so the outcome is the same on any machine."""
+
+    _BATCH_WORK = 5e5  # the Python around each batch of plans
+
+    def __init__(self, work: float) -> None:
+        self._left = work
+
+    def spend(self, work: float) -> None:
+        """Before a batch is priced."""
+        self._left -= work + self._BATCH_WORK
+        if self._left < 0:
+            raise OverAllowanceError
+
+
 class Threads:
     """An ordered `map`. Callers fix the chunks whatever the thread count, so results have the same bits.
 
     `check` is called before each chunk, and may raise to stop the work.
     """
+
+    allowance: Allowance | None = None  # for the plans that are priced on them
 
     def __init__(self, workers: int | None = 1, check: Callable[[], None] = lambda: None) -> None:
         self._check = check
