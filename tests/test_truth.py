@@ -174,3 +174,15 @@ def test_the_report_compares_with_the_best_plan_and_no_test(monkeypatch):
     section, _ = wrong_prior.wrong_prior(*arguments)
     assert f"{own:.2f}, against 40.00 with no test" in str(section)
     assert "The best plan is left out" in str(section)
+
+
+@pytest.mark.parametrize("rule", [bsp.BayesRule(), bsp.CountRule(2)])
+def test_an_uncertain_model_tends_to_the_known_one(rule):
+    case = real_cases("wrong_prior")[0]
+    known = dataclasses.replace(problem_of(case["problem"]), weibull_shape=1.5, acceleration=2.0)
+    plan = bsp.Plan(10, (1500, 4000))
+    truth = prior_of(case["truth"])
+    expected = bsp.evaluate(known, plan, rule=rule, truth=truth).risk
+    for change in ({"weibull_shape": bsp.ShapeRange(1.49999, 1.50001)}, {"acceleration": (2.0, 2.000001)}):
+        found = bsp.evaluate(dataclasses.replace(known, **change), plan, rule=rule, truth=truth)
+        assert found.risk == approx(expected, rel=1e-6)

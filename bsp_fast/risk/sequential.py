@@ -8,19 +8,22 @@ from numpy.typing import NDArray
 
 from ..kernels.posterior import RateMeans, lattice_means
 from ..kernels.sequential import MET_TO, MOST_NEW, OPEN_TO, Scratch, SplitTree, StepPayoff, induction_step, narrow_reach
-from ..kernels.types import Plans
+from ..kernels.types import Nodes, Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, InputError, Instead, Wording
 from ..model.plan import Plan
 from ..model.problem import cost_of_test
 from ..model.rules import SequentialRule
+from .accuracy import Accuracy
 from .belief import Belief, share_factors, wide_nodes
+from .claims import Urn
 from .combinations import count_within, rank_of, vectors_within
 from .pricer import Pricer
 from .prices import Chances, Prices, joined
 from .schedules import Size, batch_of, is_even, single_size, singly
 from .summing import known_rate
 from .threads import SERIAL, Threads
+from .truth import tilted_prices
 
 _MOST_STATES = 4e7  # at one inspection, 40 bytes each; and 25 times as many in all, a byte each
 _LEAST_SCREENED = 1e-11  # the chance that screening may drop from a row of states; in all, about 1e-8
@@ -143,20 +146,12 @@ class Policy:
         loss = self.cost - running - self._costs.reject * reject if reject < 1 - 1e-13 else 0.0
         return Prices(*np.array([[1 - reject, reject, loss, failures, duration, inspections]]).T)
 
-    def itemised_for(self, truth: Belief, threads: Threads) -> Prices:
-        """For lots that come from another prior."""
-        tree = split_tree(truth, self._n)
-        nodes = wide_nodes(truth, self._n, self._n * self._k * self._h, np.array([self._h]))
-        means = lattice_means(nodes, self._n, self._k, self._h)
-        wanted = [
-            Payoff(on_accept=1),
-            Payoff(on_reject=1),
-            Payoff(on_accept=truth.terms.constant, per_loss=1),
-            Payoff(per_failure=1),
-            Payoff(per_interval=self._clock),
-            Payoff(per_interval=1),
-        ]
-        return Prices(*np.array([threads.map(lambda payoff: self._induce(payoff, tree, means), wanted)]).T)
+    def expected_for(self, payoff: Payoff, nodes: Nodes, urn: Urn) -> float:
+        """For lots with these laws of the rate and the shares. The payoff may have nothing `per_loss`."""
+        splits = vectors_within(self._n, len(urn.weights))
+        weights = urn.weights + urn.reinforcement * splits[np.argsort(splits.sum(axis=1), kind="stable")]
+        tree = self._tree._replace(chance=weights / weights.sum(axis=1, keepdims=True))
+        return self._induce(payoff, tree, lattice_means(nodes, self._n, self._k, self._h))
 
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
@@ -221,7 +216,19 @@ class SequentialPricer(Pricer):
         return self._with_risks(prices, Chances.exact(np.array([accepted])), self.demands)
 
     def price_for(self, plans: Plans, truth: Belief) -> Prices:
-        return self.policy(plans).itemised_for(truth, self.threads)
+        policy = self.policy(plans)
+
+        def chance_of(nodes: Nodes, urn: Urn, _: Accuracy) -> Chances:
+            return Chances.exact(np.array([[policy.expected_for(Payoff(on_accept=1), nodes, urn)]]))
+
+        n, k, duration = single_size(plans)
+        nodes = truth.nodes(int(n), float(n * duration), truth.depth)
+        urn = Urn(truth.terms.weights, 1.0)
+        return tilted_prices(plans, truth, True, chance_of, self.accuracy)._replace(
+            failures=np.array([policy.expected_for(Payoff(per_failure=1), nodes, urn)]),
+            duration=np.array([policy.expected_for(Payoff(per_interval=plans.clock[0, : int(k)]), nodes, urn)]),
+            inspections=np.array([policy.expected_for(Payoff(per_interval=1), nodes, urn)]),
+        )
 
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
         policy = self.policy(plans)
