@@ -53,7 +53,8 @@ def with_causes(count, **model):
 @pytest.mark.parametrize("name", TESTS)
 def test_posterior_agrees_with_a_dense_grid(model, name):
     decision = decided(MODELS[model], TESTS[name])
-    grid = grid_posterior(MODELS[model], TESTS[name].records, 30, 60, 1500 if model == "factors" else 300)
+    shapes = 90 if name == "all at once" else 30  # its posterior is the sharpest
+    grid = grid_posterior(MODELS[model], TESTS[name].records, shapes, 60, 1500 if model == "factors" else 300)
     weight = grid["weight"]
     assert decision.posterior_loss == pytest.approx(weight @ grid["loss"], rel=1e-7)
     found = decision.posterior
