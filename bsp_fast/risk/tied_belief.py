@@ -27,7 +27,7 @@ _ROUGH_SHARES = 64  # enough to compare plans, since a verdict that they get wro
 _MOST_ORDER = 3000  # of the rule for one share
 _MOST_LOTS = 3e7
 _BLOCK = 2_000_000  # entries of an outcomes × lots table held at once
-_FEW_SPANS = 4  # twice as many are never split into blocks
+_LINEAR_HAZARD = 1e-16  # below it 1 − e^(−x) is x
 _LEAST_HAZARD = 1e-300
 _LEAST_LOG = -600.0  # keeps weights clear of the slow subnormal numbers
 
@@ -212,11 +212,8 @@ class TiedBelief(Belief):
 
     def _timing_logs(self, lots: LotSet, spans: Spans) -> Floats:
         """Indexed [outcome, lot]."""
-        half = len(spans.start) // 2
-        if half > _FEW_SPANS and half * len(lots.rate) > _BLOCK:  # as with many exact times
-            halves = slice(half), slice(half, None)
-            parts = [Spans(spans.start[part], spans.width[part], spans.items[:, part]) for part in halves]
-            return self._timing_logs(lots, parts[0]) + self._timing_logs(lots, parts[1])
+        if len(spans.items) == 1:
+            return _one_timing_log(lots, spans)[None]
         failed = np.isfinite(spans.width)
         logs = -lots.hazards(spans.start)
         within = lots.hazards_within(spans.start[failed], spans.width[failed])
@@ -311,6 +308,22 @@ class _GroupSums(NamedTuple):
 
     log_mass: Floats
     feature: Floats  # its posterior mean
+
+
+def _one_timing_log(lots: LotSet, spans: Spans) -> Floats:
+    """For a lab's records, which may be many. Powers are taken once a shape, and exact times are added up first."""
+    powers, which = np.unique(lots.power, return_inverse=True)
+    unit = lots._replace(rate=np.ones(len(powers)), power=powers)
+    items = spans.items[0]
+    failed = np.isfinite(spans.width) & (items > 0)
+    failures = items[failed]
+    within = np.maximum(unit.hazards_within(spans.start[failed], spans.width[failed]), _LEAST_HAZARD)
+    brief = within.max(axis=1) * lots.rate.max() < _LINEAR_HAZARD
+    logs = (failures[brief] @ np.log(within[brief]))[which] - (items @ unit.hazards(spans.start))[which] * lots.rate
+    logs += failures[brief].sum() * np.log(np.maximum(lots.rate, _LEAST_HAZARD))
+    for count, hazards in zip(failures[~brief], within[~brief], strict=True):
+        logs += count * np.log(-np.expm1(-np.maximum(hazards[which] * lots.rate, _LEAST_HAZARD)))
+    return np.asarray(logs)
 
 
 def log_shares(shares: Floats) -> Floats:
