@@ -170,6 +170,10 @@ def test_the_report_compares_with_the_best_plan_and_no_test(monkeypatch):
     section, drawings = wrong_prior.wrong_prior(*arguments)
     assert f"if three times, {own:.2f}, against {best:.2f} for the best plan and 40.00 with no test" in str(section)
     assert len(drawings) == 1
+    monkeypatch.setattr(wrong_prior, "_SEARCH_WORK", 8e6)
+    section, _ = wrong_prior.wrong_prior(*arguments)
+    assert "for the cheapest plan found" in str(section)
+    assert "for the best plan" not in str(section)
     monkeypatch.setattr(wrong_prior, "_SEARCH_WORK", 1.0)
     section, _ = wrong_prior.wrong_prior(*arguments)
     assert f"{own:.2f}, against 40.00 with no test" in str(section)

@@ -170,12 +170,18 @@ def draw_against_h(
 
 
 def draw_wrong_prior(
-    name: str, factors: tuple[float, ...], own: Floats, untested: list[float], best: dict[float, float], ax: "Axes"
+    name: str,
+    factors: tuple[float, ...],
+    own: Floats,
+    untested: list[float],
+    best: dict[float, float],
+    best_name: str,
+    ax: "Axes",
 ) -> "Axes":
     """Costs against the true quality over the believed one."""
     ax.plot(factors, own, "o-", color=_BLUE, markersize=4, label="this plan")
     if best:
-        ax.plot(list(best), list(best.values()), "s:", color=_GREEN, markersize=4, label="best plan, knowing the truth")
+        ax.plot(list(best), list(best.values()), "s:", color=_GREEN, markersize=4, label=f"{best_name}, knowing it")
     ax.plot(factors, untested, "--", color=_GREY, label="no test")
     ax.set(xscale="log")
     ax.set_xticks([1 / 3, 1 / 2, 1, 2, 3], ["1/3", "1/2", "1", "2", "3"])

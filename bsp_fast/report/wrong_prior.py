@@ -8,17 +8,16 @@ import numpy as np
 from ..lots.terms import terms_of
 from ..model.errors import InputError
 from ..model.problem import Problem, clock_of
-from ..model.results import Evaluation, cut_short
+from ..model.results import Evaluation
 from ..model.space import SearchSpace
 from ..risk.accuracy import FOR_PLOTS
 from ..risk.belief import Belief, belief_of
 from ..risk.evaluation import evaluation
 from ..risk.methods import chosen_method, method_for_truth, pricer_for
 from ..risk.schedules import hazard_widths, is_even
-from ..risk.threads import Allowance, OverAllowanceError, Threads
+from ..risk.threads import Threads
 from ..risk.truth import truth_belief, untested_risk_for
-from ..search.optimize import optimum
-from ..search.progress import Stages
+from ..search.budgeted import Reached, least_risk
 from .blocks import Section
 from .figures import Drawing
 from .money import Money, bound_of
@@ -29,13 +28,22 @@ if TYPE_CHECKING:
 
 TITLE = "If the prior is wrong"
 FACTORS = (1 / 3, 3**-0.5, 1.0, 3**0.5, 3.0)  # the true quality over the believed one
-_SEARCHED_FIRST = (0, 4, 2)  # places among them; a curve needs these, and takes the others if it can
+_SEARCHED_FIRST = (0, 4, 2)  # places among them; a curve needs these, and takes the others if these were quick
 _SEARCHED_NEXT = (1, 3)
-_SEARCH_WORK = 2e9  # for all the searches: under a second, since estimates of work are generous
-_SEARCH_TOLERANCE = 1e-4  # finer than a plot shows
+_SEARCH_WORK = 4e8  # for each search: about a quarter of a second
 _ACCURACY = FOR_PLOTS._replace(wanted=1e-4, patience=3e8)  # the patience is shared among the terms of the loss
 _DRAWS = 4000  # where the cost is sampled
 _NOTICED = 1e-3  # of a cost: a larger error is mentioned
+
+
+class Best(NamedTuple):
+    costs: dict[int, float]  # by place among the `FACTORS`; empty if the searches could not be made
+    is_finished: bool
+    why_empty: str = ""
+
+    @property
+    def name(self) -> str:
+        return "best plan" if self.is_finished else "cheapest plan found"
 
 
 class Curves(NamedTuple):
@@ -43,8 +51,7 @@ class Curves(NamedTuple):
 
     plan: list[Evaluation]
     untested: list[float]
-    best: dict[int, float]  # by place; empty if the searches could not be made
-    why_no_best: str
+    best: Best
 
 
 def curves_of(problem: Problem, result: Evaluation, space: SearchSpace) -> Curves:
@@ -60,37 +67,30 @@ def curves_of(problem: Problem, result: Evaluation, space: SearchSpace) -> Curve
         pricer = pricer_for(belief, rule, method, threads, 0, _DRAWS).with_accuracy(_ACCURACY)
         costs = [evaluation(pricer, plan, truth=truth) for truth in truths]
     untested = [untested_risk_for(belief, truth) for truth in truths]
-    return Curves(costs, untested, *_best_costs(truths, result, space))
+    return Curves(costs, untested, _best_costs(truths, costs, space))
 
 
-def _best_costs(truths: list[Belief], result: Evaluation, space: SearchSpace) -> tuple[dict[int, float], str]:
-    """Of the plans that one who knew each truth would choose; or none, and the reason."""
+def _best_costs(truths: list[Belief], own: list[Evaluation], space: SearchSpace) -> Best:
+    """Of the plans that one who knew each truth would choose."""
+    too_long = Best({}, False, "searching for it under each prior would take too long")
     if truths[0].draw_count:
-        return {}, "with a SampledPrior the searches would take too long"
-    best: dict[int, float] = {}
-    reason = ""
-    rule = result.rule.opened()
-    with Threads(None) as threads:
-        threads.allowance = Allowance(_SEARCH_WORK)
-        for place in _SEARCHED_FIRST + _SEARCHED_NEXT:
-            unseen = Stages(lambda done, total: None)
-            try:
-                found = optimum(
-                    truths[place].problem, rule, space, "auto", threads, unseen, rng=0, tolerance=_SEARCH_TOLERANCE
-                )
-            except OverAllowanceError:
-                reason = "searching for it under each prior would take too long"
-                break
-            except InputError as error:
-                reason = f"a search was refused ({error})"
-                break
-            if cut_short(found):
-                reason = "a search stopped at plans too large to price"
-                break
-            best[place] = found.risk
-    if len(best) < len(_SEARCHED_FIRST):
-        return {}, reason
-    return dict(sorted(best.items())), ""
+        return too_long
+    rule = own[0].rule.opened()
+    reached: dict[int, Reached] = {}
+    for place in _SEARCHED_FIRST + _SEARCHED_NEXT:
+        if place in _SEARCHED_NEXT and sum(reached[first].work for first in _SEARCHED_FIRST) > _SEARCH_WORK:
+            break
+        try:
+            reached[place] = least_risk(truths[place].problem, rule, space, _SEARCH_WORK)
+        except InputError as error:
+            return Best({}, False, f"a search was refused ({error})")
+        if reached[place].risk == np.inf:
+            return too_long
+    costs = {
+        place: found.risk if found.is_finished else min(found.risk, own[place].risk)
+        for place, found in sorted(reached.items())
+    }
+    return Best(costs, all(found.is_finished for found in reached.values()))
 
 
 def wrong_prior(
@@ -109,10 +109,12 @@ def wrong_prior(
     if result.plan.n:
         action = "accepted" if belief_of(problem).accepts_untested else "rejected"
         notes.append(f"With no test the lot is {action}, as the believed prior advises.")
-    if curves.best:
-        notes.append("The best plan is the one that the search finds when it is told the truth; it may be no test.")
+    if curves.best.costs:
+        notes.append(f"The {curves.best.name} comes from a search that is told the truth, and may be no test.")
+        if not curves.best.is_finished:
+            notes.append("Those searches were kept short, so the best plan may cost less.")
     else:
-        notes.append(f"The best plan is left out: {curves.why_no_best}.")
+        notes.append(f"The best plan is left out: {curves.best.why_empty}.")
     notes += _error_notes(curves.plan)
     caption = f"The cost if the true {name} is not as believed"
     return Section(TITLE, [words, " ".join(notes)]), [(caption, partial(_draw, name, curves))]
@@ -120,8 +122,8 @@ def wrong_prior(
 
 def _comparison(curves: Curves, place: int, money: Money) -> str:
     others = []
-    if curves.best:
-        others.append(f"{money.told(curves.best[place])} for the best plan")
+    if curves.best.costs:
+        others.append(f"{money.told(curves.best.costs[place])} for the {curves.best.name}")
     if curves.plan[place].plan.n:
         others.append(f"{money.told(curves.untested[place])} with no test")
     cost = money.told(curves.plan[place].risk)
@@ -138,5 +140,5 @@ def _error_notes(costs: list[Evaluation]) -> list[str]:
 
 def _draw(name: str, curves: Curves, ax: "Axes") -> None:
     own = np.array([cost.risk for cost in curves.plan])
-    best = {FACTORS[place]: cost for place, cost in curves.best.items()}
-    draw_wrong_prior(name, FACTORS, own, curves.untested, best, ax)
+    best = {FACTORS[place]: cost for place, cost in curves.best.costs.items()}
+    draw_wrong_prior(name, FACTORS, own, curves.untested, best, curves.best.name, ax)

@@ -57,12 +57,12 @@ class Allowance:
     _BATCH_WORK = 5e5  # the Python around each batch of plans
 
     def __init__(self, work: float) -> None:
-        self._left = work
+        self.left = work
 
     def spend(self, work: float) -> None:
         """Before a batch is priced."""
-        self._left -= work + self._BATCH_WORK
-        if self._left < 0:
+        self.left -= work + self._BATCH_WORK
+        if self.left < 0:
             raise OverAllowanceError
 
 

@@ -99,7 +99,7 @@ def optimum(
             )
         if space.spacing == "free":
             chosen_method(belief, under, method, even=False)
-        chosen = chosen_method(belief, under, method, _are_even(belief.clock, under, space, method))
+        chosen = chosen_method(belief, under, method, are_even(belief.clock, under, space, method))
         best = search_by(under, chosen)
         if belief.is_tied and method == "auto" and best.error_bound is not None and "work" in best.limits_reached:
             best = min(best, search_by(under, "monte-carlo"), key=_cautious_risk)
@@ -126,7 +126,7 @@ def _cautious_risk(found: Optimum) -> float:
     return found.risk + 2 * (found.standard_error or 0.0)
 
 
-def _are_even(clock: Clock, rule: Rule, space: SearchSpace, method: str) -> bool:
+def are_even(clock: Clock, rule: Rule, space: SearchSpace, method: str) -> bool:
     """Whether the intervals of the plans to search are equal in hazard time."""
     if space.times:
         return is_even(hazard_widths(Plan(1, space.times), clock))

@@ -50,6 +50,13 @@ class Procedure:
         skipping = self.judge.if_within_limits(self.no_test) if space.min_n == 0 else None
         self.may_skip = skipping is not None
         self.no_test = skipping or self.no_test
+        self._surveyed: Ledger | None = None  # once every scale of test has been tried
+
+    def least_so_far(self) -> float:
+        """What a run that was interrupted had reached; infinite if that was too little to tell anything."""
+        if self._surveyed is None:
+            return math.inf
+        return min(self._surveyed.best_risk, self.no_test.risk if self.may_skip else math.inf)
 
     def run(self) -> Optimum:
         if self.domain.max_n == 0:
@@ -65,6 +72,7 @@ class Procedure:
         finder.ledger.places(self.domain.points(starts))
         if not (fixed and fixed.plan.n):
             finder.bound()
+        self._surveyed = finder.ledger
         self.stages.begin(40 if self.gap else 75)
         finder.grid()
         self.stages.begin(90)
