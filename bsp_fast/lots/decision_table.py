@@ -4,6 +4,7 @@ The score adds up the items still working at each inspection, each times that in
 intervals the weights are 1, and the score is the lattice's s.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -14,17 +15,20 @@ from ..kernels.sequential import STOP_ACCEPT, STOP_REJECT
 from ..model.arrays import Ints
 from ..model.errors import Fault, Instead, TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, shape_range
 from ..model.rules import Rule
 from ..risk.belief import Belief, belief_of
 from ..risk.combinations import count_within, splits_of, vectors_within
 from ..risk.evidence import Evidence, evidence_of
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.sequential import Policy, even_policy
+from ..risk.tied_belief import TiedBelief
 
 BY_CAUSE = 3  # beside a policy's three codes: the action depends on the causes
 _MOST_CELLS = 3e6  # pairs of a split and a score that are decided: a second or two
 _MOST_WEIGHINGS = 1e9  # cells × draws, likewise
+_MOST_TIED_WEIGHINGS = 1e8  # outcomes × lots under an uncertain model, likewise
+_WEIGHINGS_A_CALL = 5e5  # building its lots for one number of failures costs about as much as this many
 _CELLS_A_BISECTION = 7.5  # finding one split's boundary costs as much as this many cells
 _STATES_A_CELL = 20  # looking this many states up in a policy costs as much as one cell
 _CELLS_A_ROW = 50  # turning one split's actions into runs costs as much as this many cells
@@ -68,6 +72,13 @@ def partial_table(belief: Belief, plan: Plan, rule: Rule, failures: Ints) -> Dec
     return _Tabulator(belief, plan, rule).part(failures)
 
 
+def first_rows(belief: TiedBelief, plan: Plan, rule: Rule) -> DecisionTable | None:
+    """From no failure up to as many as can be listed in a moment. None if not even the first can."""
+    tabulator = _Tabulator(belief, plan, rule)
+    rows = tabulator.listable_rows(_BRIEF)
+    return tabulator.listed(range(rows)) if rows else None
+
+
 class _Outcomes(NamedTuple):
     """All those with one number of failures."""
 
@@ -84,6 +95,8 @@ class _Tabulator:
         self.n = plan.n
         self.k = plan.k
         self.widths = hazard_widths(plan, belief.clock)
+        # Across shapes no intervals are equal in hazard time, and one score may stand for different evidence.
+        self.is_even = is_even(self.widths) and shape_range(belief.problem) is None
         self.causes = belief.cause_count if rule.statistic.uses_causes else 1
         self.most_cells = _MOST_CELLS
         if belief.draw_count and rule.statistic.uses_causes:
@@ -93,12 +106,14 @@ class _Tabulator:
         ones = (1,) * self.k
         if not (self.rule.statistic.uses_timing or self.rule.statistic.uses_causes):
             return DecisionTable(ones, {self.k: list(self._by_count())})
-        if self.rule.stops_early and not is_even(self.widths):
+        if self.rule.stops_early and not self.is_even:
             raise TooLargeError(
                 Fault("rule", "SequentialRule"),
                 " has no table at unequal intervals, where each history of failures has its own action",
             )
-        if not is_even(self.widths):
+        if self.belief.is_tied and self.listable_rows(1.0) <= self.n:
+            self._check(math.inf)
+        if not self.is_even:
             return self._uneven()
         splits = float(count_within(self.n, self.causes))
         cells = splits * (self.n * (self.k - 1) * self.causes / (self.causes + 1) + 1)
@@ -110,7 +125,7 @@ class _Tabulator:
                 for made in range(1, self.k + 1)
             }
             return DecisionTable(ones, entries)
-        if self.belief.rises_with_failures(self.rule.statistic):
+        if not self.belief.is_tied and self.belief.rises_with_failures(self.rule.statistic):
             self._check(splits * _CELLS_A_BISECTION)
             return DecisionTable(ones, {self.k: list(self._by_bisection())})
         self._check(cells)
@@ -119,14 +134,43 @@ class _Tabulator:
     def part(self, failures: Ints) -> DecisionTable:
         splits = count_within(failures, self.causes - 1)
         self._check(float(splits.sum()) * _CELLS_A_ROW / _BRIEF)
-        if not is_even(self.widths):
+        if self.is_even:
+            self._check(float(splits @ (failures * (self.k - 1) + 1)) / _BRIEF)
+        else:
             self._check(float(np.maximum(splits, self.k) @ count_within(failures, self.k - 1)) / _BRIEF)
-            return self._weighted([self._outcomes(d, splits_of(d, self.k)) for d in failures.tolist()])
-        self._check(float(splits @ (failures * (self.k - 1) + 1)) / _BRIEF)
-        entries = list(self._states(failures.tolist(), self.k, self._on_lattice))
-        return DecisionTable((1,) * self.k, {self.k: entries})
+        return self.listed(failures.tolist())
+
+    def listed(self, failures: Iterable[int]) -> DecisionTable:
+        """By deciding on every outcome with these numbers of failures."""
+        if not self.is_even:
+            return self._weighted([self._outcomes(d, splits_of(d, self.k)) for d in failures])
+        return DecisionTable((1,) * self.k, {self.k: list(self._states(failures, self.k, self._on_lattice))})
+
+    def listable_rows(self, share: float) -> int:
+        """Under an uncertain model: how many numbers of failures, from 0 up, fit in this share of the limits."""
+        belief = self.belief
+        assert isinstance(belief, TiedBelief)
+        cells = 0.0
+        weighings = 0.0
+        for d in range(self.n + 1):
+            splits = math.comb(d + self.causes - 1, d)
+            timings = d * (self.k - 1) + 1 if self.is_even else math.comb(d + self.k - 1, d)
+            groups = belief.share_count(d) * belief.shape_count(d)
+            cells += splits * (timings + _CELLS_A_ROW) + timings * self.k
+            weighings += _WEIGHINGS_A_CALL + timings * (belief.lot_count(d) + splits * groups)
+            if belief.samples_shares(d) or cells > share * _MOST_CELLS or weighings > share * _MOST_TIED_WEIGHINGS:
+                return d
+        return self.n + 1
 
     def _check(self, cells: float) -> None:
+        if cells > self.most_cells and self.belief.is_tied:
+            raise TooLargeError(
+                "under an uncertain model this ",
+                Fault("plan"),
+                " has too many cases for a table; ",
+                Instead("rule", "CountRule"),
+                " would need a row for each number of failures only",
+            )
         if cells > self.most_cells:
             raise TooLargeError(
                 "this ",

@@ -11,7 +11,8 @@ from ..model.plan import Plan
 from ..model.rules import Rule, Statistic
 from ..risk.belief import Belief
 from ..risk.combinations import count_within
-from .decision_table import DecisionTable, Runs, decision_table, partial_table, runs_of
+from ..risk.tied_belief import TiedBelief
+from .decision_table import DecisionTable, Run, Runs, decision_table, first_rows, partial_table, runs_of
 from .early_stops import early_stops
 from .points import Points, cause_points, inspection_points
 from .zones import OPEN, actions_by_count
@@ -27,10 +28,13 @@ class ShortRule(NamedTuple):
     table: DecisionTable | None = None
     by_inspection: Points | None = None
     by_cause: Points | None = None
+    unlisted: Run | None = None  # the failures beyond the zones, if those stop short of n
 
 
 def short_rule(belief: Belief, plan: Plan, rule: Rule) -> ShortRule:
     """For a test, and a rule with its threshold filled in."""
+    if isinstance(belief, TiedBelief):
+        return _by_listing(belief, plan, rule)
     try:
         actions = actions_by_count(belief, plan, rule)
     except InputError:  # the prior cannot be resolved after the most extreme outcomes
@@ -56,6 +60,21 @@ def short_rule(belief: Belief, plan: Plan, rule: Rule) -> ShortRule:
         entries = [entry for entry in table.entries[plan.k] if entry.failures in failures]
         table = table._replace(entries={plan.k: entries}) if len(entries) == len(failures) else None
     return ShortRule(zones, table, by_cause=cause_points(belief, plan, rule, failures))
+
+
+def _by_listing(belief: TiedBelief, plan: Plan, rule: Rule) -> ShortRule:
+    """Under an uncertain model an earlier failure, or one more, may be good news. So only what is listed is sure."""
+    try:
+        table = first_rows(belief, plan, rule)
+    except InputError:  # no simple score, or a prior that cannot be resolved
+        table = None
+    if table is None:
+        return ShortRule({plan.k: (Run(0, plan.n, OPEN),)})
+    entries = table.entries[plan.k]
+    zones = _zones(np.array([entry.overall[0].action if len(entry.overall) == 1 else OPEN for entry in entries]))
+    unsettled = [entry for zone in zones if zone.action == OPEN for entry in entries[zone.low : zone.high + 1]]
+    unlisted = Run(len(entries), plan.n, OPEN) if len(entries) <= plan.n else None
+    return ShortRule({plan.k: zones}, table._replace(entries={plan.k: unsettled}), unlisted=unlisted)
 
 
 def _zones(actions: Ints) -> Runs:

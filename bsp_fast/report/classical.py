@@ -2,26 +2,59 @@
 
 import decimal
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from ..lots import binomial
-from ..model.clock import Clock
+from ..model.arrays import Floats
 from ..model.errors import TooLargeError
 from ..model.plan import SAME_TIME, Plan, inspected_once
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of, shape_range
 from ..model.results import Evaluation, Optimum, cut_short
 from ..model.rules import CountRule
-from ..model.space import SearchSpace
+from ..model.space import RiskLimits, SearchSpace
 from ..model.values import figure, percent
 from ..risk.belief import belief_of
 from ..risk.demands import Demands
 from ..risk.evaluate import evaluate
 from ..risk.limits import risks_of
+from ..risk.tied_belief import TiedBelief
 from .blocks import Grid, Section
 from .money import IN_FULL, Money
 from .plan_text import timed
 
 _TITLE = "Beside the classical test"
 _B10_HAZARD = -math.log(0.9)
+_SHARPNESS = 1000  # shapes are averaged as finely as after this many failures, since a pass is nearly a step in them
+
+
+class _Lot(NamedTuple):
+    """A good or a bad lot: an item's hazard over the whole test for each shape that it may have, and their chances."""
+
+    hazards: Floats
+    weights: Floats
+
+    def passes(self, n: int) -> float:
+        return float(self.weights @ np.exp(-n * self.hazards))
+
+    def fails(self, n: int) -> float:
+        return float(self.weights @ -np.expm1(-n * self.hazards))
+
+    def least_items(self, risk: float) -> int | None:
+        if len(self.hazards) > 1:
+            return binomial.least(lambda n: self.passes(n) <= risk, 1, binomial.MOST_ITEMS, 1)
+        with decimal.localcontext(binomial.PRECISE):
+            return binomial.least_items(0, decimal.Decimal(self.hazards.item()), binomial.as_typed(risk))
+
+
+def _lot(problem: Problem, rate: float, reliability: float | None, limits: RiskLimits, time: float) -> _Lot:
+    belief = belief_of(problem)
+    hazard_time = belief.clock.on_test(np.array([time]))
+    if not isinstance(belief, TiedBelief):
+        return _Lot(rate * hazard_time, np.ones(1))
+    lots = belief.known_lots(rate, belief.mean_shares, limits.mission_time if reliability else None, _SHARPNESS)
+    return _Lot(lots.hazards(hazard_time)[0], np.exp(lots.log_weight))
 
 
 def classical_sections(
@@ -35,12 +68,11 @@ def classical_sections(
 
 
 def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: Demands, money: Money) -> Section:
-    clock = belief_of(problem).clock
-    time, reason = _duration(result.plan, space, demands, clock)
-    hazard_time = float(clock.on_test(time))
-    with decimal.localcontext(binomial.PRECISE):
-        hazard = decimal.Decimal(demands.bad_rate * hazard_time)
-        n = binomial.least_items(0, hazard, binomial.as_typed(demands.consumer_risk))
+    limits = space.risk_limits
+    assert limits is not None
+    time, reason = _duration(problem, result.plan, space, demands)
+    bad = _lot(problem, demands.bad_rate, limits.bad_reliability, limits, time)
+    n = bad.least_items(demands.consumer_risk)
     opening = (
         "The classical test accepts only if no item fails, and takes the fewest items that meet the consumer's limit. "
         f"Here it runs for {timed(problem, time, 7)} on test, {reason}."
@@ -53,9 +85,8 @@ def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: 
     except TooLargeError:
         return Section(_TITLE, [opening, f"It would need {n:,} items, which is too many to price."])
 
-    assert space.risk_limits is not None
-    risks = risks_of(belief_of(problem), result.plan, result.rule, space.risk_limits)
-    consumer = math.exp(-n * demands.bad_rate * hazard_time)
+    risks = risks_of(belief_of(problem), result.plan, result.rule, limits)
+    consumer = bad.passes(n)
     both = (classical, result)
     rows: list[tuple[str, ...]] = [
         ("Items", *(f"{one.plan.n:,}" for one in both)),
@@ -66,7 +97,7 @@ def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: 
     ]
     notes = [_saving(classical, result, money)]
     if demands.has_producer:
-        producer = -math.expm1(-n * demands.good_rate * hazard_time)
+        producer = _lot(problem, demands.good_rate, limits.good_reliability, limits, time).fails(n)
         rows.append(("Producer's risk", percent(producer), percent(risks.producer or 0.0)))
         if producer > demands.producer_risk:
             notes.append(f"The classical test misses the producer's limit of {percent(demands.producer_risk)}.")
@@ -79,7 +110,7 @@ def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: 
     return Section(_TITLE, [opening, Grid(("", "Classical test", name), rows), " ".join(notes)])
 
 
-def _duration(plan: Plan, space: SearchSpace, demands: Demands, clock: Clock) -> tuple[float, str]:
+def _duration(problem: Problem, plan: Plan, space: SearchSpace, demands: Demands) -> tuple[float, str]:
     """The classical test's length, and why."""
     if plan.n:
         return plan.times[-1], "as long as this plan"
@@ -88,7 +119,9 @@ def _duration(plan: Plan, space: SearchSpace, demands: Demands, clock: Clock) ->
         return readouts[: space.max_k][-1], "the last readout allowed"
     if space.max_duration:
         return space.max_duration, "the longest time allowed"
-    return float(clock.time_on_test(_B10_HAZARD / demands.bad_rate)), "in which a tenth of a bad lot would fail"
+    clock = clock_of(problem)
+    lot = f"a bad lot of shape {figure(clock.shape)}" if shape_range(problem) else "a bad lot"
+    return float(clock.time_on_test(_B10_HAZARD / demands.bad_rate)), f"in which a tenth of {lot} would fail"
 
 
 def _outside(plan: Plan, space: SearchSpace) -> list[str]:
@@ -113,4 +146,5 @@ def _saving(classical: Evaluation, result: Evaluation, money: Money) -> str:
     if money.told(classical.risk) == money.told(result.risk):
         return "The two cost the same."
     cheaper = "The classical test" if saving < 0 else "This plan"
-    return f"{cheaper} is expected to cost {money.told(abs(saving))} less for each lot."
+    error = math.hypot(classical.standard_error or 0.0, result.standard_error or 0.0)
+    return f"{cheaper} is expected to cost {money.sampled(abs(saving), error or None)} less for each lot."

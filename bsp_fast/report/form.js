@@ -37,8 +37,9 @@
       working -= failures;
       exposure += working * group.widths[m];
     });
+    const ofCauses = group.commonLogShares ? dot(causes, group.commonLogShares) : 0;
     return group.rate.map((rate, lot) => {
-      let mass = group.logWeight[lot] - rate * exposure;
+      let mass = ofCauses + group.logWeight[lot] - rate * exposure;
       totals.forEach((failures, m) => {
         if (failures) mass += failures * Math.log(-Math.expm1(-Math.max(rate * group.widths[m], LEAST_DECAY)));
       });

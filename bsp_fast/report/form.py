@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from ..kernels.types import Nodes
+from ..kernels.types import Nodes, Terms
 from ..lots.early_stops import early_stops
 from ..lots.points import RATE_DOUBT, rate_points
 from ..lots.zones import LOSS_DOUBT, bar_of
@@ -18,12 +18,15 @@ from ..model.problem import Problem
 from ..model.rules import Rule, Statistic
 from ..model.values import Json, figure, printable
 from ..risk.belief import Belief, belief_of, wide_nodes
+from ..risk.lot_sets import LotSet
 from ..risk.schedules import hazard_widths
+from ..risk.tied_belief import TiedBelief, log_shares
 
 _MOST_NUMBERS = 120_000  # that describe the lots: a little over two megabytes of the page
 _NUMBERS_A_NODE = 4
 _LEAST_SHARE = 1e-300  # as in `Evidence.lot_log_likelihoods`
 _LEAST_LOG = -1e300  # JSON has no infinity
+_TIED_DOUBT = 1e-6  # relative: `decide` sums over other shapes and shares than the page's, to far better than this
 _COMMAND = "bsp-fast decide plan.toml counts.csv"
 
 
@@ -83,8 +86,8 @@ def _points(belief: Belief, plan: Plan, rule: Rule) -> Json:
 def _loss(belief: Belief, plan: Plan, rule: Rule) -> Json | None:
     """The prior as groups of weighted lots; those of a group age alike. None if they are too many for a page.
 
-    A lot's loss is constant + g1 f1 + g2 f2. Either the shares are `dirichlet`, which gives g1 and g2; or each lot has
-    its own shares, and f1 is its whole loss.
+    A lot's loss is constant + g1 f1 + g2 f2. Either the shares are `dirichlet`, which gives g1 and g2; or each lot or
+    group has its own shares on test, and f1 is its whole loss.
     """
     widths = hazard_widths(plan, belief.clock)
     terms = belief.terms
@@ -94,18 +97,17 @@ def _loss(belief: Belief, plan: Plan, rule: Rule) -> Json | None:
         "constant": terms.constant,
         "usesCauses": rule.statistic.uses_causes,
     }
-    if not belief.separates:
+    if belief.draw_count:
         if belief.draw_count * (_NUMBERS_A_NODE + belief.cause_count) > _MOST_NUMBERS:
             return None
         lots: Draws = belief.sample(np.random.default_rng(0), belief.draw_count)  # all its draws, in order
         group = _group(wide_nodes(belief, plan.n, 0.0, widths), widths)
         group["logShares"] = np.log(np.maximum(lots.shares, _LEAST_SHARE)).tolist()
         return model | {"groups": [group], "mostFailures": plan.n}
-    model["dirichlet"] = {
-        "weights": terms.weights.tolist(),
-        "linear": terms.linear.tolist(),
-        "quadratic": terms.quadratic.tolist(),
-    }
+    if isinstance(belief, TiedBelief):
+        tied = _tied(belief, plan.n, widths)
+        return tied and model | tied
+    model["dirichlet"] = _dirichlet(terms)
     failures = plan.n
     while failures:  # fewer failures need fewer nodes
         try:
@@ -117,6 +119,40 @@ def _loss(belief: Belief, plan: Plan, rule: Rule) -> Json | None:
                 return model | {"groups": [_group(nodes, widths)], "mostFailures": failures}
         failures //= 2
     return None
+
+
+def _dirichlet(terms: Terms) -> Json:
+    return {"weights": terms.weights.tolist(), "linear": terms.linear.tolist(), "quadratic": terms.quadratic.tolist()}
+
+
+def _tied(belief: TiedBelief, n: int, widths: Floats) -> Json | None:
+    """For as many failures as a page can hold the lots of. Sampled shares would give no sure verdict."""
+    most_lots = _MOST_NUMBERS / _NUMBERS_A_NODE
+    for failures in (n >> halvings for halvings in range(n.bit_length())):
+        if belief.samples_shares(failures) or belief.lot_count(failures) > most_lots:
+            continue
+        try:
+            lots = belief.lots(failures, n * float(widths.sum()), float(widths.min()), n)
+        except InputError:  # the prior cannot be resolved after so many
+            continue
+        if len(lots.rate) <= most_lots:
+            model: Json = {"groups": _groups(lots, widths), "mostFailures": failures, "doubt": _TIED_DOUBT}
+            return model | {"dirichlet": _dirichlet(belief.terms)} if lots.shares is None else model
+    return None
+
+
+def _groups(lots: LotSet, widths: Floats) -> list[Json]:
+    """Each with the intervals' widths in its own hazard time."""
+    members = np.split(np.arange(len(lots.group)), np.flatnonzero(np.diff(lots.group)) + 1)
+    starts = np.append(0, np.cumsum(widths)[:-1])
+    own_widths = lots._replace(rate=np.ones_like(lots.rate)).hazards_within(starts, widths)
+    groups = []
+    for index, own in enumerate(members):
+        nodes = Nodes(lots.rate[own], lots.log_weight[own], lots.feature[own], np.zeros(len(own)))
+        groups.append(_group(nodes, own_widths[:, own[0]]))
+        if lots.test_shares is not None:
+            groups[-1]["commonLogShares"] = log_shares(lots.test_shares[index]).tolist()
+    return groups
 
 
 def _group(nodes: Nodes, widths: Floats) -> Json:

@@ -2,7 +2,7 @@
 
 from ..lots.terms import terms_of
 from ..model.acceleration import Arrhenius
-from ..model.problem import Problem
+from ..model.problem import Problem, cause_names, shape_range, stated_factors
 from ..model.space import SearchSpace
 from ..model.values import Json, figure
 from ..risk.belief import belief_of
@@ -10,12 +10,14 @@ from .blocks import Grid, Section
 
 
 def inputs_section(problem: Problem, space: SearchSpace | None) -> Section:
-    labels: Json = {"causes": problem.causes, "time_unit": problem.time_unit, "weibull_shape": problem.weibull_shape}
+    shapes = shape_range(problem)
+    labels: Json = {"causes": problem.causes, "time_unit": problem.time_unit}
+    labels["weibull_shape"] = {"low": shapes.low, "high": shapes.high} if shapes else problem.weibull_shape
     accelerated = terms_of(problem).accelerated
     if accelerated:
-        stress = problem.acceleration
-        conditions = stress.conditions() if isinstance(stress, Arrhenius) else {}
-        labels["acceleration"] = conditions | {"factor": float(stress)} if conditions else stress
+        stresses = [_stress(factor) for factor in stated_factors(problem)]
+        by_cause = len(stresses) > 1
+        labels["acceleration"] = dict(zip(cause_names(problem), stresses, strict=True)) if by_cause else stresses[0]
     tables = {"prior": _prior_keys(problem), "loss": problem.loss.to_dict(), "costs": problem.costs.to_dict()}
     blocks: list[str | Grid] = [Grid((), _flat(labels | tables | {"search": space and space.to_dict()}))]
     if accelerated:
@@ -23,6 +25,10 @@ def inputs_section(problem: Problem, space: SearchSpace | None) -> Section:
             "The prior, the loss and the risk limits are in use; costs.time and the search's times are on test."
         )
     return Section("Inputs", blocks)
+
+
+def _stress(factor: float) -> Json | float:
+    return {**factor.conditions(), "factor": float(factor)} if isinstance(factor, Arrhenius) else factor
 
 
 def _prior_keys(problem: Problem) -> Json:
@@ -33,6 +39,8 @@ def _prior_keys(problem: Problem) -> Json:
     used = prior.to_dict()
     statement = prior.statement()
     stated = statement.keys if statement else {}
+    if shape_range(problem):  # each shape has its own prior on the rate
+        return stated | {"cause_weights": used["cause_weights"]}
     return {key: value for key, value in stated.items() if key not in used} | used
 
 

@@ -1,9 +1,10 @@
 """A plan's risks beside their limits, in the terms that the limits were given in."""
 
+import dataclasses
 from typing import NamedTuple
 
-from ..lots.terms import terms_of
-from ..model.problem import Problem
+from ..lots.terms import Terms, terms_of
+from ..model.problem import Problem, shape_range
 from ..model.results import Evaluation
 from ..model.space import RiskLimits
 from ..model.values import figure, percent
@@ -23,6 +24,12 @@ class Side(NamedTuple):
     limit: float
     mtbf: float | None
     reliability: float | None
+
+
+def terms_by_mtbf(problem: Problem) -> Terms:
+    """For lots known by their MTBF. Across a range of shapes that fixes no B10 life, so it is told as it is."""
+    terms = terms_of(problem)
+    return dataclasses.replace(terms, measure="mtbf") if shape_range(problem) and terms.measure == "b10" else terms
 
 
 def sides_of(problem: Problem, limits: RiskLimits) -> list[Side]:
@@ -46,6 +53,8 @@ def risks_section(problem: Problem, result: Evaluation, limits: RiskLimits) -> S
     blocks: list[str | Grid] = [Grid(("Risk", "The lot", "Chance", "Limit"), rows)]
     if found.error:
         blocks.append(f"Each chance is good to {bound_of(100 * found.error)} percentage points.")
+    if shapes := shape_range(problem):
+        blocks.append(f"Each chance is an average over the Weibull shapes from {shapes}.")
     return Section("Risks", blocks)
 
 
@@ -53,7 +62,7 @@ def _lot(problem: Problem, side: Side, mission_time: float | None) -> str:
     """As its limit states it, and in the prior's terms too if those are others."""
     if side.reliability is not None and mission_time is not None:
         return f"{figure(100 * side.reliability, 12)}% reliable at {use_time(problem, mission_time)}"
-    terms = terms_of(problem)
+    terms = terms_by_mtbf(problem)
     stated = f"MTBF {timed(problem, side.mtbf or 0.0)}"
     quality = float(terms.quality_of(side.rate))
     if terms.measure == "fit":

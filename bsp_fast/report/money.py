@@ -39,11 +39,16 @@ class Money(NamedTuple):
             return figure(amount, 2)
         return f"{amount:z,.{self.decimals}f}"
 
+    def sampled(self, amount: float, standard_error: float | None, digits: int = 7) -> str:
+        """With its standard error, if it has one."""
+        told = self.told(amount, digits)
+        return told if standard_error is None else f"{told} ± {figure(standard_error, 2)} (standard error)"
+
     def risk(self, result: Evaluation) -> str:
         """With its error, if that is more than the rounding."""
-        risk = self.told(result.risk, 8)
         if result.standard_error is not None:
-            return f"{risk} ± {figure(result.standard_error, 2)} (standard error)"
+            return self.sampled(result.risk, result.standard_error, 8)
+        risk = self.told(result.risk, 8)
         bound = result.error_bound or 0.0
         if self.decimals is not None:
             if bound < 10.0**-self.decimals / 2:

@@ -6,7 +6,6 @@ from functools import partial
 
 from ..files.text import HTML, FilePath, check_writable, write_whole
 from ..lots.decision import Decision
-from ..lots.terms import terms_of
 from ..model import checks
 from ..model.problem import Problem
 from ..model.results import Evaluation, Optimum
@@ -17,7 +16,7 @@ from .classical import classical_sections
 from .figures import Drawing, figures
 from .form import form_html
 from .inputs_text import inputs_section
-from .limit_text import risks_section
+from .limit_text import risks_section, terms_by_mtbf
 from .money import Money
 from .rule_text import sheet_rule
 from .sheet import sheet
@@ -97,7 +96,7 @@ def _decision_body(problem: Problem, decision: Decision, space: SearchSpace, ext
         lot_text.estimates_section(problem, decision, space.risk_limits),
         Section("The figures behind the verdict", [lot_text.decision_figures(problem, decision, money)]),
     ]
-    caption = f"The {terms_of(problem).name}, before and after the test"
+    caption = f"The {terms_by_mtbf(problem).name}, before and after the test"
     drawings: list[Drawing] = [(caption, partial(plots.prior_and_posterior, problem, decision))]
     if decision.plan.n:
         sections.append(sheet_rule(problem, decision.plan, decision.rule))

@@ -1,7 +1,6 @@
 """A priced plan as instructions to a lab."""
 
 from ..lots.terms import terms_of
-from ..model.acceleration import Arrhenius
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names
 from ..model.results import Evaluation, Optimum, cut_short
@@ -9,6 +8,7 @@ from ..model.values import figure, percent
 from ..risk.belief import belief_of
 from ..risk.truth import truth_belief, untested_risk_for
 from .blocks import Grid, Section
+from .model_text import conditions
 from .money import IN_FULL, Money, bound_of
 
 _INEXACT = {"asymptotic": "approximate (normal approximation)", "monte-carlo": "estimated (Monte Carlo)"}
@@ -69,26 +69,10 @@ def instructions(problem: Problem, result: Evaluation, *, listed: bool) -> list[
         counting += f" Stop early {stop}."
     return [
         f"Put {counted(plan.n, 'item')} on test.",
-        *_conditions(problem, plan),
+        *conditions(problem, plan.times[-1]),
         _when(problem, plan, listed),
         counting,
     ]
-
-
-def _conditions(problem: Problem, plan: Plan) -> list[str]:
-    terms = terms_of(problem)
-    if not terms.accelerated:
-        return []
-    factor = figure(terms.clock.factor, 4)
-    rounded = float(f"{plan.times[-1] * terms.clock.factor:.3g}")
-    whole = f"about {use_time(problem, rounded)}"
-    stress = problem.acceleration
-    if isinstance(stress, Arrhenius):
-        return [
-            f"Hold them at {figure(stress.test_celsius)} °C. Against use at {figure(stress.use_celsius)} °C, with "
-            f"{figure(stress.activation_energy)} eV, the acceleration factor is {factor}: the test stands for {whole}."
-        ]
-    return [f"Hold them at the stress whose acceleration factor is {factor}: the test stands for {whole}."]
 
 
 def _when(problem: Problem, plan: Plan, listed: bool) -> str:
@@ -117,7 +101,7 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
         ("Cost of rejected lots", money.told(result.rejection_cost)),
         ("Expected cost (risk)", money.risk(result)),
         ("With no test", money.told(untested, 8)),
-        ("Saving over no test", money.told(untested - result.risk)),
+        ("Saving over no test", money.sampled(untested - result.risk, result.standard_error)),
     ]
     if isinstance(result, Optimum) and (fixed := result.best_fixed):
         name = "Fixed plan found" if cut_short(result) or cut_short(fixed) else "Best fixed plan"

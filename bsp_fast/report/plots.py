@@ -16,7 +16,7 @@ from ..model.arrays import Floats
 from ..model.errors import Fault, InputError, Instead, TooLargeError
 from ..model.imports import optional_module
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, shape_range
 from ..model.results import Evaluation, Optimum
 from ..model.rules import Rule
 from ..model.space import RiskLimits, SearchSpace
@@ -25,7 +25,7 @@ from ..risk.belief import belief_of
 from ..risk.evaluate import checked_inputs, settled
 from ..search.sweep_result import Sweep, records_of
 from . import canvas
-from .limit_text import sides_of
+from .limit_text import sides_of, terms_by_mtbf
 from .money import bound_of
 from .risk_curves import RiskCurve, against_h, against_mtbf, against_n, misses
 
@@ -85,8 +85,14 @@ def draw_oc(
     ax: "Axes | None",
     mtbf: ArrayLike | None = None,
 ) -> "Axes":
-    terms = terms_of(problem)
+    terms = terms_by_mtbf(problem)
     sides = sides_of(problem, limits) if limits else []
+    notes = []
+    if shapes := shape_range(problem):
+        notes.append(f"Averaged over Weibull shapes from {shapes}")
+        if any(side.mtbf is None for side in sides):
+            notes.append("A limit on reliability has no one MTBF, so is not marked")
+        sides = [side for side in sides if side.mtbf is not None]
     if mtbf is None:
         points = _OC_POINTS if plan.n < _LARGE_N else _OC_POINTS // 2
         ends = _likely_lives(knowledge_of(belief_of(problem)), _OC_TAIL, 2).tolist()
@@ -101,7 +107,9 @@ def draw_oc(
     if errors.max(initial=0) > _VISIBLE_CHANCE:
         ax.fill_between(qualities, (chances - errors).clip(0), (chances + errors).clip(max=1), color=_BLUE, alpha=0.2)
         error = bound_of(100 * float(errors.max()))
-        ax.set_title(f"Approximate: the true curve is in the band,\nwithin {error} percentage points", fontsize="small")
+        notes.append(f"Approximate: the true curve is in the band,\nwithin {error} percentage points")
+    if notes:
+        ax.set_title("\n".join(notes), fontsize="small")
     for side in sides:
         quality = float(terms.quality_of(side.rate))
         if side.good:
@@ -201,6 +209,10 @@ def _shade(ax: "Axes", low: float, high: float, label: str) -> None:
 def _draw_risks(problem: Problem, curve: RiskCurve, rule: Rule, limits: RiskLimits | None, ax: "Axes | None") -> "Axes":
     ax = _axes(ax)
     ax.plot(curve.values, curve.risks, color=_BLUE, label="estimated" if curve.estimated else None)
+    if any(curve.standard_errors):
+        low = np.subtract(curve.risks, curve.standard_errors)
+        high = np.add(curve.risks, curve.standard_errors)
+        ax.fill_between(curve.values, low, high, color=_BLUE, alpha=0.2, label="± one standard error")
     missed = [misses(problem, plan, rule, limits) for plan in curve.plans] if limits else []
     if any(missed):
         values = np.compress(missed, curve.values)
@@ -264,7 +276,7 @@ def prior_and_posterior(problem: Problem, decision: Decision, *, ax: "Axes | Non
     checks.instance("problem", problem, Problem, "a Problem")
     checks.instance("decision", decision, Decision, "the result of decide")
     belief = belief_of(problem)
-    terms = terms_of(problem)
+    terms = terms_by_mtbf(problem)
     ax = _axes(ax)
     ax.plot(*_density(terms, knowledge_of(belief)), label="prior", color=_GREY, linestyle="--")
     ax.plot(*_density(terms, knowledge_of(belief, decision.test)), label="posterior", color=_BLUE)

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from ..model import checks
 from ..model.arrays import Floats
 from ..model.plan import Plan
-from ..model.problem import Problem
+from ..model.problem import Problem, clock_of
 from ..model.rules import Rule
 from ..model.space import RiskLimits
 from ..risk.acceptance import acceptance_chances
 from ..risk.accuracy import FOR_PLOTS
 from ..risk.belief import belief_of
 from ..risk.evaluation import evaluation
+from ..risk.limits import risks_of
 from ..risk.methods import chosen_method, pricer_for
 from ..risk.pricer import Pricer
 from ..risk.prices import Chances
@@ -40,6 +41,7 @@ class RiskCurve(NamedTuple):
     own_value: float
     own_risk: float
     estimated: bool
+    standard_errors: list[float]  # 0 where nothing was sampled
     plans: list[Plan]
 
 
@@ -62,6 +64,8 @@ def against_mtbf(problem: Problem, plan: Plan, rule: Rule, mtbf: ArrayLike) -> C
 def misses(problem: Problem, plan: Plan, rule: Rule, limits: RiskLimits) -> bool:
     """Whether the plan surely misses a limit, under a rule whose threshold is filled in."""
     belief = belief_of(problem)
+    if belief.is_tied:  # there a rate alone does not say which lots a limit means
+        return bool(risks_of(belief, plan, rule, limits).missed(limits))
     sides = sides_of(problem, limits)
     rates = np.array([side.rate for side in sides])
     chances = acceptance_chances(belief, plan, rule, rates, belief.mean_shares, None, FOR_PLOTS)
@@ -85,7 +89,7 @@ def against_h(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None
     steps_a_size = _STEPS_A_SIZE if rule.has_threshold else 1
 
     def steps(count: int) -> Floats:
-        factors = np.geomspace(1 / _SPAN, _SPAN, steps_a_size * count) ** (1 / problem.weibull_shape)
+        factors = np.geomspace(1 / _SPAN, _SPAN, steps_a_size * count) ** (1 / clock_of(problem).shape)
         return np.union1d(first * factors, [first])
 
     def stretched(h: float) -> Plan:
@@ -97,7 +101,8 @@ def against_h(problem: Problem, plan: Plan, rule: Rule, values: ArrayLike | None
 
 def _curve(problem: Problem, plan: Plan, rule: Rule, variable: _Variable, given: ArrayLike | None) -> RiskCurve:
     belief = belief_of(problem)
-    method = chosen_method(belief, rule, "auto", is_even(hazard_widths(plan, belief.clock)))
+    even = is_even(hazard_widths(plan, belief.clock))
+    method = chosen_method(belief, rule, "auto", even, plan if belief.is_tied else None)
     with Threads(None) as threads:
         pricer = pricer_for(belief, rule, method, threads, rng=0).with_accuracy(FOR_PLOTS)
         if given is None:
@@ -105,13 +110,14 @@ def _curve(problem: Problem, plan: Plan, rule: Rule, variable: _Variable, given:
         else:
             values = cast(list[float], checks.items("the values to plot", given, _MOST_POINTS))
         plans = [variable.plan_at(value) for value in values]
-        risks = {each: evaluation(pricer, each).risk for each in dict.fromkeys([*plans, plan])}
+        priced = {each: evaluation(pricer, each) for each in dict.fromkeys([*plans, plan])}
         return RiskCurve(
             values=values,
-            risks=[risks[each] for each in plans],
+            risks=[priced[each].risk for each in plans],
             own_value=variable.own,
-            own_risk=risks[plan],
+            own_risk=priced[plan].risk,
             estimated=not pricer.exact,
+            standard_errors=[priced[each].standard_error or 0.0 for each in plans],
             plans=plans,
         )
 

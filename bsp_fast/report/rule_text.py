@@ -52,20 +52,34 @@ def sheet_rule(problem: Problem, plan: Plan, rule: Rule) -> Section:
 
 def _at_the_end(problem: Problem, plan: Plan, short: ShortRule) -> Blocks:
     zones = short.zones[plan.k]
-    if len(zones) == 1 and zones[0].action != OPEN:
+    is_whole = short.unlisted is None
+    if is_whole and len(zones) == 1 and zones[0].action != OPEN:
         return [f"{_HEADINGS[zones[0].action]} the lot, whatever the counts."]
-    if [zone.action for zone in zones] == [STOP_ACCEPT, STOP_REJECT]:
+    if is_whole and [zone.action for zone in zones] == [STOP_ACCEPT, STOP_REJECT]:
         return [f"Accept the lot on {_failures(zones[:1], plan.n)} in all; otherwise reject it."]
     blocks: Blocks = []
     for action in (STOP_ACCEPT, STOP_REJECT):
         if mine := _with(zones, action):
             blocks.append(f"{_HEADINGS[action]} the lot on {_failures(mine, plan.n)} in all.")
     left = _with(zones, OPEN)
+    settled: Blocks = [" ".join(map(str, blocks))] if blocks else []
+    if short.unlisted:
+        return [*settled, *_partly_listed(problem, plan, short.table, left, short.unlisted)]
     if not left:
         return blocks
     lead = f"On {_failures(left, plan.n)}," if blocks else "At the end of the test,"
-    settled = [" ".join(map(str, blocks))] if blocks else []
     return [*settled, *_the_rest(problem, short, lead)]
+
+
+def _partly_listed(problem: Problem, plan: Plan, listed: DecisionTable | None, left: Runs, unlisted: Run) -> Blocks:
+    if left and listed and (table := _table(problem, listed, _MOST_ROWS)):
+        beyond = f"On {_failures((unlisted,), plan.n)}, {_FORM}."
+        return [f"On {_failures(left, plan.n)}, use this table.", *table, beyond]
+    if left and left[-1].high + 1 == unlisted.low:
+        unlisted = unlisted._replace(low=left[-1].low)
+        left = left[:-1]
+    lead = f"On {_failures((*left, unlisted), plan.n)}," if unlisted.low else "At the end of the test,"
+    return [f"{lead} {_FORM}."]
 
 
 def _the_rest(problem: Problem, short: ShortRule, lead: str) -> Blocks:
