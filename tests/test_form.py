@@ -1,6 +1,8 @@
 """The rule on the sheet, and the page's form in a real browser, against `decide`."""
 
 import dataclasses
+import functools
+import itertools
 import os
 import re
 import shutil
@@ -27,6 +29,17 @@ LOGNORMAL = dataclasses.replace(WARRANTY, prior=bsp.RateDirichlet(scipy.stats.lo
 SAMPLED = dataclasses.replace(
     HOT, prior=bsp.SampledPrior(np.random.default_rng(0).gamma((1.0, 2.0, 1.5), 0.045, (500, 3)))
 )
+BY_CAUSE = bsp.Problem(
+    WARRANTY.prior, WARRANTY.loss, dataclasses.replace(WARRANTY.costs, reject=70.0), acceleration=(4.0, 2.0, 1.0)
+)
+SHAPES = bsp.Problem(
+    bsp.GammaDirichlet.from_b10(0.3, 2.0, 0.9, (1.0, 2.0)),
+    bsp.WarrantyLoss(100, 3.0, (1.0, 2.0)),
+    WARRANTY.costs,
+    weibull_shape=bsp.ShapeRange(1.0, 2.5),
+)
+TWO_FACTORS = dataclasses.replace(SHAPES, weibull_shape=1.5, acceleration=(6.0, 1.5))
+BOTH = dataclasses.replace(SHAPES, weibull_shape=bsp.ShapeRange(1.2, 1.8), acceleration=(2.0, 1.2))
 UNEQUAL = (0.1, 0.25, 0.5)
 
 
@@ -47,6 +60,12 @@ CASES = {
     "sequential": (WARRANTY, bsp.Plan.equal(10, 0.5, 4), bsp.SequentialRule()),
     "sequential, small": (EXAMPLE, bsp.Plan.equal(2, 0.3, 2), bsp.SequentialRule()),
     "sequential, hot": (HOT, bsp.Plan(10, UNEQUAL), bsp.SequentialRule()),
+    "two factors": (TWO_FACTORS, bsp.Plan(40, UNEQUAL), bsp.BayesRule()),
+    "three factors": (BY_CAUSE, bsp.Plan.equal(5, 0.5, 2), bsp.BayesRule()),
+    "shapes": (SHAPES, bsp.Plan.equal(12, 0.5, 3), bsp.BayesRule()),
+    "shapes, small": (SHAPES, bsp.Plan.equal(3, 1.0, 2), bsp.BayesRule()),
+    "shapes and factors": (BOTH, bsp.Plan.equal(6, 0.5, 2), bsp.BayesRule()),
+    "shapes and factors, count": (BOTH, bsp.Plan(30, UNEQUAL), bsp.CountRule(3)),
     "chips": real(real_cases("readouts")[3]),
     "many causes": real(max(real_cases("many_causes"), key=lambda case: len(case["problem"]["loss"]["claim_costs"]))),
     "3000 items": real(real_cases("readouts")[2]),
@@ -169,6 +188,8 @@ def read_off(section, plan, counts):
             return action.lower()
     if "in all; otherwise reject" in text:
         return "reject"
+    if any(holds(numbers, counts.sum()) for numbers in re.findall(r"On ([^.]+) failures?, type the counts", text)):
+        return "form"
     if "add them up" in text:
         return by_points(text, grids, names, counts)
     return by_table(text, grids[0], names, plan.n, counts) if grids else "form"
@@ -193,6 +214,7 @@ def test_the_sheet_agrees_with_decide(name):
         "chips",
         "one inspection",
         "count",
+        "shapes, small",
         "reliability",
         "reliability, large",
         "sequential, small",
@@ -207,6 +229,24 @@ def test_the_sheets_of_random_plans_agree_with_decide(seed):
     plan = random_plan(seed, most_n=12, equal=seed % 2 == 0)
     rule = (bsp.BayesRule(), bsp.BayesRule(), bsp.ReliabilityRule(0.5, 0.6), bsp.SequentialRule())[seed // 6]
     assert sheet_verdicts(problem, plan, rule, paths=6)
+
+
+@pytest.mark.parametrize("problem", [SHAPES, TWO_FACTORS, BOTH], ids=["shapes", "factors", "both"])
+@pytest.mark.parametrize("rows", [0, 1, 3, 4, 5])
+def test_a_partly_listed_sheet_is_right_for_every_outcome(monkeypatch, problem, rows):
+    monkeypatch.setattr("bsp_fast.lots.decision_table._Tabulator.listable_rows", lambda *_: rows)
+    plan = bsp.Plan.equal(4, 0.6, 2)
+    section = sheet_rule(problem, plan, bsp.BayesRule())
+    for counts, action in every_outcome(problem, plan):
+        verdict = read_off(section, plan, counts)
+        assert verdict == "form" if counts.sum() >= rows else verdict in (action, "form"), counts
+
+
+@functools.cache
+def every_outcome(problem, plan):
+    cells = (cell for cell in itertools.product(range(plan.n + 1), repeat=2 * plan.k) if sum(cell) <= plan.n)
+    tables = [np.reshape(cell, (plan.k, 2)) for cell in cells]
+    return [(counts, decided(problem, plan, None, counts)) for counts in tables]
 
 
 def test_a_bayes_rule_that_comes_to_a_count_says_so():
@@ -286,6 +326,16 @@ def test_the_form_agrees_with_decide(opened, name):
             assert verdict == action, counts
         verdicts.add(verdict)
     assert {"accept", "reject"} <= verdicts
+
+
+@pytest.mark.parametrize("name", ["two factors", "shapes", "shapes and factors"])
+def test_the_form_finds_an_uncertain_models_loss_closely(opened, name):
+    problem, plan, rule = CASES[name]
+    counts = [[1, 0], [1, 2], [0, 1]][: plan.k]
+    loss = decision(problem, plan, rule, counts).posterior_loss
+    for ratio, verdict in ((1 + 1.1e-6, "accept"), (1 - 1.1e-6, "reject")):  # just beyond what the form leaves in doubt
+        near = dataclasses.replace(problem, costs=dataclasses.replace(problem.costs, reject=loss * ratio))
+        assert opened(near, plan, rule).evaluate(TYPE, counts) == verdict
 
 
 def test_a_report_is_typed_into_at_phone_width(opened):

@@ -35,7 +35,9 @@ from .wording import with_keys, worded
 def example(
     name: Annotated[
         str,
-        typer.Argument(help="paper, warranty, chip, bearing or tube; for counts, warranty-counts, chip-counts or past-lots."),
+        typer.Argument(
+            help="paper, warranty, chip, bearing or tube; for counts, warranty-counts, chip-counts or past-lots."
+        ),
     ] = "paper",
 ) -> None:
     """Print a commented problem file to start from."""

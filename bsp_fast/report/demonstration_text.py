@@ -3,10 +3,11 @@
 import math
 
 from ..lots.decision import Decision
-from ..lots.demonstrated import BINOMIAL, demonstrated
+from ..lots.demonstrated import BINOMIAL, cautious_clock, demonstrated, demonstrated_for
 from ..lots.demonstration import Demonstration, in_percent, lot_in_words
 from ..lots.terms import terms_of
-from ..model.problem import Problem, clock_of
+from ..model.clock import FIT_HOURS, Clock
+from ..model.problem import Problem, factors_of, shape_range
 from ..model.values import figure, figure_above, percent
 from .blocks import Grid, Section
 
@@ -42,9 +43,8 @@ def demonstration_section(found: Demonstration) -> Section:
 
 def demonstrated_blocks(problem: Problem, decision: Decision) -> list[str | Grid]:
     """The classical limit, in the terms of the problem's prior. Nothing before any item has been watched."""
-    clock = clock_of(problem)
     confidence = decision.posterior.confidence
-    limit = demonstrated(decision.test, clock, confidence)
+    limit = demonstrated_for(problem, decision.test, confidence)
     if limit is None:
         return []
     if math.isinf(limit.rate):
@@ -53,14 +53,28 @@ def demonstrated_blocks(problem: Problem, decision: Decision) -> list[str | Grid
     shown = f"an MTBF of at least {figure(limit.mtbf, 6)}{unit}"
     terms = problem.prior.terms()
     if terms == "fit":
-        shown = f"at most {figure(float(clock.fit_of(limit.rate)), 6)} FIT ({shown})"
+        shown = f"at most {figure(FIT_HOURS / limit.mtbf, 6)} FIT ({shown})"
     elif terms == "b10":
-        shown = f"a B10 life of at least {figure(float(clock.b10_of(limit.rate)), 6)}{unit} ({shown})"
-    method = "exact binomial" if limit.method == BINOMIAL else "chi-square, since items were removed"
+        shown = f"a B10 life of at least {figure(_least_b10(problem, decision, confidence), 6)}{unit} ({shown})"
+    method = "exact binomial" if limit.method.startswith(BINOMIAL) else "chi-square, since items were removed"
     words = (
         f"Demonstrated with {in_percent(confidence)} confidence: {terms_of(problem).in_use(shown)}. "
         f"This one-sided limit ({method}) owes nothing to the prior."
     )
+    if len(set(factors := factors_of(problem).tolist())) > 1:
+        words += f" So that it holds whatever the causes, it uses the lowest factor, {figure(min(factors), 4)}."
+    if shapes := shape_range(problem):
+        words += f" It is the most cautious over the Weibull shapes from {shapes}."
     if decision.rule.stops_early or len(decision.test.counts) < decision.plan.k:
         words += " It takes the last inspection made as an end that was fixed beforehand."
     return [words]
+
+
+def _least_b10(problem: Problem, decision: Decision, confidence: float) -> float:
+    """The shape that is most cautious for the MTBF may not be so for the B10 life."""
+
+    def b10(clock: Clock) -> float:
+        limit = demonstrated(decision.test, clock, confidence)
+        return float(clock.b10_of(limit.rate)) if limit else 0.0
+
+    return b10(cautious_clock(problem, lambda clock: -b10(clock)))

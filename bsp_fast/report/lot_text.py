@@ -1,6 +1,7 @@
 """A tested lot in words: its counts, the decision, and what was learned."""
 
 import bisect
+import dataclasses
 import itertools
 import math
 import operator
@@ -12,8 +13,10 @@ import numpy as np
 from ..files.counts import CountFile
 from ..lots.decision import Decision
 from ..lots.fit import PriorFit
+from ..lots.posterior import Posterior
 from ..lots.terms import Terms, terms_of
 from ..model.action import Action
+from ..model.clock import Clock
 from ..model.life_test import LifeTest
 from ..model.problem import Problem, cause_names
 from ..model.rules import Interval
@@ -126,7 +129,13 @@ def estimates_section(problem: Problem, decision: Decision, limits: RiskLimits |
         notes.append("A FIT is one failure in a billion hours.")
     elif problem.time_unit:
         notes.append(f"Times are in {problem.time_unit}.")
-    if problem.weibull_shape != 1:
+    if (shape := decision.posterior.shape_mean) is not None:
+        notes.append(
+            f"The Weibull shape, believed to lie from {problem.weibull_shape}, now has a mean of {figure(shape, 6)}. "
+            f"The interval of the {terms_of(problem).name} allows for every shape. The other rows, and all estimates, "
+            "take the shape to be that mean, and rates are per time to that power."
+        )
+    elif problem.weibull_shape != 1:
         notes.append(f"Rates are per time to the power {problem.weibull_shape:g}.")
     return Section("What the counts say", [grid, " ".join(notes), *demonstrated_blocks(problem, decision)])
 
@@ -142,6 +151,8 @@ def _estimates(problem: Problem, decision: Decision, limits: RiskLimits | None) 
     terms = terms_of(problem)
     posterior = decision.posterior
     total = decision.total_rate
+    if posterior.shape_mean is not None:  # the rates are given that shape
+        terms = dataclasses.replace(terms, clock=Clock(posterior.shape_mean, terms.clock.factor))
 
     def of_rate(name: str, rate: float | None, error: float | None, interval: Interval) -> _Estimate:
         return _Estimate(
@@ -154,8 +165,9 @@ def _estimates(problem: Problem, decision: Decision, limits: RiskLimits | None) 
     rows = []
     if not terms.rates_in_fit:
         quality = "" if total is None else figure(float(terms.quality_of(total)), 6)
-        span = _span(*terms.interval_of(posterior.total_rate_interval))
-        rows.append(_Estimate(terms.in_use(terms.name), quality, "", span))
+        rows.append(_Estimate(terms.in_use(terms.name), quality, "", _span(*_quality_interval(terms, posterior))))
+    if posterior.shape_interval is not None:
+        rows.append(_Estimate("Weibull shape", "", "", _span(*posterior.shape_interval)))
     if limits and limits.mission_time is not None:
         hazard = terms.clock.in_use("mission_time", limits.mission_time)
         best, worst = (_surviving(rate * hazard) for rate in posterior.total_rate_interval)
@@ -169,6 +181,15 @@ def _estimates(problem: Problem, decision: Decision, limits: RiskLimits | None) 
         error = decision.standard_errors[j] if decision.standard_errors else None
         rows.append(of_rate(name, rate, error, posterior.rate_intervals[j]))
     return rows
+
+
+def _quality_interval(terms: Terms, posterior: Posterior) -> Interval:
+    if posterior.b10_interval is None:  # the shape is known
+        return terms.interval_of(posterior.total_rate_interval)
+    if terms.measure == "b10":
+        return posterior.b10_interval
+    ends = terms.quality_at(np.array(posterior.mtbf_interval))
+    return float(ends.min()), float(ends.max())
 
 
 def _surviving(hazard: float) -> str:

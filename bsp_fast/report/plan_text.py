@@ -2,7 +2,7 @@
 
 from ..lots.terms import terms_of
 from ..model.plan import Plan
-from ..model.problem import Problem, cause_names
+from ..model.problem import Problem, cause_names, is_uncertain
 from ..model.results import Evaluation, Optimum, cut_short
 from ..model.values import figure, percent
 from ..risk.belief import belief_of
@@ -111,6 +111,8 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
     if result.error_bound:
         bound = bound_of(result.error_bound)
         note = f"Similar outcomes were priced together, which changes the expected cost by at most {bound}."
+        if is_uncertain(problem):
+            note = f"Outcomes that hardly matter were not judged one by one; the expected cost is good to {bound}."
     if result.plan.n:
         duration = lab_time(problem, result.expected_duration, 4)
         note = (
