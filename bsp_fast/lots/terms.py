@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Numbers
 from ..model.clock import Clock
-from ..model.problem import Problem, clock_of, shape_range
+from ..model.problem import Problem, clock_of, shape_range, stated_factors
 from ..model.rules import Interval
 from ..model.shapes import ShapeRange
 
@@ -21,10 +21,11 @@ class Terms:
     clock: Clock = field(default_factory=Clock)
     time_unit: str | None = None
     shapes: ShapeRange | None = None  # if given, `clock` has only the middle one
+    factors_differ: bool = False  # if so, `clock` has only a mean of them, which may be 1
 
     @property
     def accelerated(self) -> bool:
-        return self.clock.factor != 1
+        return self.clock.factor != 1 or self.factors_differ
 
     @property
     def name(self) -> str:
@@ -71,4 +72,5 @@ class Terms:
 
 
 def terms_of(problem: Problem) -> Terms:
-    return Terms(problem.prior.terms(), clock_of(problem), problem.time_unit, shape_range(problem))
+    factors_differ = len(set(stated_factors(problem))) > 1
+    return Terms(problem.prior.terms(), clock_of(problem), problem.time_unit, shape_range(problem), factors_differ)
