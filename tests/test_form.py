@@ -63,8 +63,8 @@ CASES = {
     "two factors": (TWO_FACTORS, bsp.Plan(40, UNEQUAL), bsp.BayesRule()),
     "three factors": (BY_CAUSE, bsp.Plan.equal(5, 0.5, 2), bsp.BayesRule()),
     "shapes": (SHAPES, bsp.Plan.equal(12, 0.5, 3), bsp.BayesRule()),
-    "shapes, small": (SHAPES, bsp.Plan.equal(3, 1.0, 2), bsp.BayesRule()),
-    "shapes and factors": (BOTH, bsp.Plan.equal(6, 0.5, 2), bsp.BayesRule()),
+    "shapes, small": (SHAPES, bsp.Plan.equal(4, 1.2, 2), bsp.BayesRule()),
+    "shapes and factors": (BOTH, bsp.Plan.equal(5, 1.0, 2), bsp.BayesRule()),
     "shapes and factors, count": (BOTH, bsp.Plan(30, UNEQUAL), bsp.CountRule(3)),
     "chips": real(real_cases("readouts")[3]),
     "many causes": real(max(real_cases("many_causes"), key=lambda case: len(case["problem"]["loss"]["claim_costs"]))),
@@ -232,11 +232,12 @@ def test_the_sheets_of_random_plans_agree_with_decide(seed):
 
 
 @pytest.mark.parametrize("problem", [SHAPES, TWO_FACTORS, BOTH], ids=["shapes", "factors", "both"])
-@pytest.mark.parametrize("rows", [0, 1, 3, 4, 5])
+@pytest.mark.parametrize("rows", [0, 1, 2, 3, 4])
 def test_a_partly_listed_sheet_is_right_for_every_outcome(monkeypatch, problem, rows):
     monkeypatch.setattr("bsp_fast.lots.decision_table._Tabulator.listable_rows", lambda *_: rows)
-    plan = bsp.Plan.equal(4, 0.6, 2)
+    plan = bsp.Plan.equal(3, 1.6, 2)
     section = sheet_rule(problem, plan, bsp.BayesRule())
+    assert {action for _, action in every_outcome(problem, plan)} == {"accept", "reject"}
     for counts, action in every_outcome(problem, plan):
         verdict = read_off(section, plan, counts)
         assert verdict == "form" if counts.sum() >= rows else verdict in (action, "form"), counts
