@@ -127,12 +127,12 @@ class Page(html.parser.HTMLParser):
 @pytest.mark.parametrize(
     ("more", "words", "pictures"),
     [
-        ("", "score 4 or more", 3),
-        ("[rule]\nsequential = true", "Saving over the best fixed plan", 3),
-        ("[rule]\nmax_failures = 'best'", "at most 3 failures", 3),
-        ("[search]\nspacing = 'free'\nmax_k = 3", "multiply the items", 3),
-        ("[search]\nmax_n = 0", "without a test", 0),
-        ("[search.risk_limits]\ngood_mtbf=1\nproducer_risk=0.1\nbad_mtbf=0.2\nconsumer_risk=0.1", "Consumer's", 3),
+        ("", "score 4 or more", 4),
+        ("[rule]\nsequential = true", "Saving over the best fixed plan", 4),
+        ("[rule]\nmax_failures = 'best'", "at most 3 failures", 4),
+        ("[search]\nspacing = 'free'\nmax_k = 3", "multiply the items", 4),
+        ("[search]\nmax_n = 0", "without a test", 1),
+        ("[search.risk_limits]\ngood_mtbf=1\nproducer_risk=0.1\nbad_mtbf=0.2\nconsumer_risk=0.1", "Consumer's", 4),
     ],
 )
 def test_reports_stand_alone(command, lot, more, words, pictures):

@@ -43,7 +43,7 @@ def test_reports_neither_touch_nor_heed_matplotlibs_settings(tmp_path, monkeypat
         bsp.write_report(paths[2], EXAMPLE, result)
         assert dict(matplotlib.rcParams) == before
     assert pictures(paths[0]) == pictures(paths[1]) == pictures(paths[2])
-    assert len(pictures(paths[0])) == 3
+    assert len(pictures(paths[0])) == 4
     assert b"True MTBF</text>" in pictures(paths[0])[0]
     assert b"#123456" not in pictures(paths[0])[0]
 
@@ -52,7 +52,7 @@ def test_a_report_despite_a_bad_backend_and_settings_file(lot):
     Path("matplotlibrc").write_text("text.usetex: True\nbackend: nonsense\n")
     done = program("evaluate", lot, *PLAN, "--report", "plan.html", MPLBACKEND="nonsense")
     assert done.returncode == 0, done.stderr
-    assert len(pictures("plan.html")) == 3
+    assert len(pictures("plan.html")) == 4
 
 
 def named(lot, name, encoding, comment=""):

@@ -189,7 +189,7 @@ def draw_wrong_prior(
     """Costs against the true quality over the believed one."""
     ax.plot(factors, own, "o-", color=_BLUE, markersize=4, label="this plan")
     if best:
-        ax.plot(list(best), list(best.values()), "s:", color=_GREEN, markersize=4, label=f"{best_name}, knowing it")
+        ax.plot(list(best), list(best.values()), "s:", color=_GREEN, markersize=4, label=f"{best_name} for that truth")
     ax.plot(factors, untested, "--", color=_GREY, label="no test")
     ax.set(xscale="log")
     ax.set_xticks([1 / 3, 1 / 2, 1, 2, 3], ["1/3", "1/2", "1", "2", "3"])
