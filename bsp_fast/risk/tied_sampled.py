@@ -48,7 +48,8 @@ class SampledTiedPricer(TiedPricer):
 
     @property
     def _judge(self) -> TiedBelief:
-        return self.belief.roughly() if self.screening else self.belief
+        is_quick = self.screening or self.accuracy.loosest == math.inf  # as for a runner-up or a plot
+        return self.belief.roughly() if is_quick else self.belief
 
     def _draw(self, belief: TiedBelief) -> LotSet:
         """Each is a group of its own, and its feature is its whole loss."""
