@@ -13,6 +13,7 @@ import pytest
 import scipy.stats
 
 import bsp_fast as bsp
+from bsp_fast.model.problem import is_uncertain
 from bsp_fast.report.blocks import Grid
 from bsp_fast.report.rule_text import sheet_rule
 
@@ -301,7 +302,8 @@ def opened(browser, tmp_path, monkeypatch):
     def open_case(problem, plan, rule, plots=False):
         if not plots:  # they take seconds
             monkeypatch.setattr("bsp_fast.report.page.figures", lambda drawings: "")
-        if plan.n > 100 or not isinstance(problem.prior, bsp.GammaDirichlet):  # a decision is quicker than a price
+        is_slow = plan.n > 100 or is_uncertain(problem) or not isinstance(problem.prior, bsp.GammaDirichlet)
+        if is_slow:  # a decision is quicker than a price
             result = decision(problem, plan, rule, np.zeros((plan.k, len(problem.prior.weights())), int))
         else:
             result = bsp.evaluate(problem, plan, rule=rule)
@@ -330,13 +332,14 @@ def test_the_form_agrees_with_decide(opened, name):
 
 
 @pytest.mark.parametrize("name", ["two factors", "shapes", "shapes and factors"])
-def test_the_form_finds_an_uncertain_models_loss_closely(opened, name):
+@pytest.mark.parametrize(("ratio", "verdict"), [(1 + 1.1e-6, "accept"), (1 - 1.1e-6, "reject")])
+def test_the_form_finds_an_uncertain_models_loss_closely(opened, name, ratio, verdict):
+    """The cost of rejecting is put just beyond what the form leaves in doubt."""
     problem, plan, rule = CASES[name]
     counts = [[1, 0], [1, 2], [0, 1]][: plan.k]
     loss = decision(problem, plan, rule, counts).posterior_loss
-    for ratio, verdict in ((1 + 1.1e-6, "accept"), (1 - 1.1e-6, "reject")):  # just beyond what the form leaves in doubt
-        near = dataclasses.replace(problem, costs=dataclasses.replace(problem.costs, reject=loss * ratio))
-        assert opened(near, plan, rule).evaluate(TYPE, counts) == verdict
+    near = dataclasses.replace(problem, costs=dataclasses.replace(problem.costs, reject=loss * ratio))
+    assert opened(near, plan, rule).evaluate(TYPE, counts) == verdict
 
 
 def test_a_report_is_typed_into_at_phone_width(opened):
