@@ -48,7 +48,8 @@ def evaluate(
     rule : BayesRule, ReliabilityRule, CountRule or SequentialRule, optional
         The Bayes rule by default. A threshold of None is replaced by the best one.
     method : {"auto", "lattice", "merge", "enumerate", "asymptotic", "monte-carlo"}
-        "auto" is exact to within `error_bound`, or refuses. Only a SampledPrior gets Monte Carlo.
+        "auto" is exact to within `error_bound`, or refuses. A SampledPrior gets Monte Carlo, and so, with a warning,
+        does a range of shapes or a factor for each cause where the exact sums would take too long.
     workers : int, optional
         Threads; all usable cores by default. The result does not depend on it.
     rng, draws : optional
