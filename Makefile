@@ -18,7 +18,7 @@ demo: .venv/.run
 	$(BIN)/bsp-fast optimize bsp_fast/examples/paper.toml
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=worksteal --benchmark-disable
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
