@@ -4,16 +4,9 @@ import math
 
 import numpy as np
 
-from .jit import helper, kernel, summing
+from .dot import dot
+from .jit import helper, kernel
 from .types import ACCEPT, LOSS, REJECT, Floats, Nodes, Plans
-
-
-@summing
-def _weighted(weight: Floats, values: Floats) -> float:
-    total = 0.0
-    for i in range(len(weight)):
-        total += weight[i] * values[i]
-    return total
 
 
 @helper
@@ -31,7 +24,7 @@ def _chance_of_going_on(weight: Floats, failed: Floats, n: int, base: Floats, po
         n >>= 1
     for i in range(len(weight)):
         power[i] = 1 - power[i]
-    return _weighted(weight, power)
+    return dot(weight, power)
 
 
 @kernel
@@ -73,7 +66,7 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
         table[0, plan] = sums[plan, ACCEPT] / total
         table[1, plan] = sums[plan, REJECT] / total
         table[2, plan] = sums[plan, LOSS] / total
-        table[3, plan] = n * _weighted(weight, failed)
+        table[3, plan] = n * dot(weight, failed)
         table[4, plan] = duration
         table[5, plan] = inspections
     return table, worst_total

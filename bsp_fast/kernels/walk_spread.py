@@ -10,7 +10,8 @@ the posterior given the branch, r failures left, and π̃ the geometric means of
 import math
 
 from .claims import accepted_claims
-from .jit import helper, summing
+from .dot import dot
+from .jit import helper
 from .types import Causes, Floats, Ranges
 from .walk_bayes import SPLIT_G1, SPLIT_G2, SPLIT_MASS, excess_range
 from .walk_row import Row, Tables
@@ -20,29 +21,21 @@ _RATIO = 3.0  # between the distances at which a claim table is read
 _CHORD = 4 / 3  # a chord of a parabola between two such distances is at most this many times as high
 
 
-@summing
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
 @helper
 def mean_deviations(row: Row, tables: Tables, level: int, left: int, m1: float, m2: float) -> tuple[float, float]:
     """Bounds on the standard deviations of E[f1 | outcome] and E[f2 | outcome], for a row judged by its own prior."""
     posterior = row.scratch
     ratio = tables.scratch
-    mass = _dot(tables.product[level], tables.within[level, left])
+    mass = dot(tables.product[level], tables.within[level, left])
     first = second = 0.0
     for i in range(len(posterior)):
         posterior[i] = tables.product[level, i] * tables.within[level, left, i] / mass
         first += posterior[i] * (row.f1[i] - m1) ** 2
         second += posterior[i] * (row.f2[i] - m2) ** 2
         ratio[i] = 0.0
-    log_within = _dot(posterior, tables.log_cumulative[level])
+    log_within = dot(posterior, tables.log_cumulative[level])
     for m in range(level + 1):
-        inverse = math.exp(log_within - _dot(posterior, row.log_share[m]))
+        inverse = math.exp(log_within - dot(posterior, row.log_share[m]))
         for i in range(len(ratio)):
             ratio[i] += tables.share[m, i] ** 2 * inverse
     information = _ROUNDING - 1
