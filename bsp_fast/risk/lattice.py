@@ -31,6 +31,8 @@ class LatticePricer(ExactPricer):
             work = work + splitting_work(self.belief, size, self.table_precision)
         elif self.rule.statistic.uses_causes:
             work = work + size.n**2 * (3 if self.belief.terms.monotone else 50)
+        if self.demands and not self.rule.has_threshold:  # each state of the two lots is judged over all the nodes
+            work = work + 25 * size.n * size.k * np.minimum(size.n, 8 * size.n**0.5)
         passes = 1 if self.cut is not None else 2
         return work * (passes + 2 if self.demands else passes)
 
