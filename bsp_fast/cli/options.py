@@ -23,7 +23,8 @@ Columns = Annotated[
     str | None,
     typer.Option(
         metavar="HEADING=ROLE,...",
-        help="Roles: time, start, end, count, status, cause, units, removed, unknown, lot, ignore, or a cause's name.",
+        help="Roles: time, start, end, count, status, cause, units, removed, unknown, lot, ignore, total, survivors, "
+        "inspected, failed, censored, readout, or a cause's name.",
     ),
 ]
 Exact = Annotated[bool, typer.Option("--exact", help="The times are when items failed, not when they were inspected.")]

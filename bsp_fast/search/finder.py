@@ -30,6 +30,7 @@ _PATIENCE_WITH_JUMPS = 2000
 _PATIENCE_STOPPING_EARLY = 300  # inspections that are seldom reached make many plans cost nearly the same
 _PATIENT_WORK = 1e9  # or after this much work without one: a second, or a few with jumps
 _PLANE = 0.3  # of that patience, where k hardly matters
+_REFINING_WORK = 2e10  # without a gain; the most promising intervals come first
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows the ripples
 _GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
@@ -106,7 +107,10 @@ class Finder:
         patience = 1.0
         while True:
             self._spread(step, patience)
+            has_plan = self.ledger.best_risk < math.inf
             self.refine()
+            if not has_plan and self.ledger.best_risk < math.inf:  # until now the grid sought the limits, not the cost
+                continue
             if self.best().n.item() * step < 1:
                 return
             step /= 2
@@ -184,10 +188,16 @@ class Finder:
     def refine(self) -> None:
         """Split intervals of h for as long as one may hold a plan better than the best."""
         widest = _STEPS_A_RIPPLE * self._ripple_step() / self.domain.clock.shape
+        ledger = self.ledger
+        record = math.inf
         known = 0
-        while known < len(self.ledger):
-            known = len(self.ledger)
-            self.ledger.places(self._promising(widest))
+        last_work = ledger.spent + _REFINING_WORK
+        while known < len(ledger) and ledger.spent < last_work:
+            known = len(ledger)
+            ledger.places(self._promising(widest))
+            if ledger.best_risk < record - _GAIN * self._stakes:
+                record = ledger.best_risk
+                last_work = ledger.spent + _REFINING_WORK
 
     def _promising(self, widest: float) -> Points:
         """The middle of each interval of log h, up to the `widest`, that may hold a plan better than the best."""
@@ -204,7 +214,9 @@ class Finder:
         promise[on_edge] = np.minimum(promise, np.minimum(entries.risk[1:], entries.risk[:-1]))[on_edge]
         is_slow = self._more_never_hurt and self.ledger.work(self.best()).item() > _SLOW_WORK
         settled = _GAIN if is_slow else _SETTLED
-        target = min(self.ledger.best_risk, self.barrier) - settled * self._stakes
+        target = self.ledger.best_risk - settled * self._stakes
+        if target == math.inf:  # any plan that meets the limits would do, but one that only nearly does would not
+            target = entries.risk.max(initial=0.0)
         middle = self.domain.on_step(np.sqrt(h[1:]) * np.sqrt(h[:-1]))
         has_room = (middle > h[:-1] * (1 + 1e-9)) & (middle < h[1:] * (1 - 1e-9))
         split = np.flatnonzero(is_interval & has_room & (widths < widest) & (promise < target))
