@@ -8,7 +8,7 @@ import numpy as np
 from ..lots.terms import terms_of
 from ..model.errors import InputError
 from ..model.problem import Problem, clock_of
-from ..model.results import Evaluation
+from ..model.results import Evaluation, cut_short
 from ..model.space import SearchSpace
 from ..risk.accuracy import FOR_PLOTS
 from ..risk.belief import Belief, belief_of
@@ -67,7 +67,8 @@ def curves_of(problem: Problem, result: Evaluation, space: SearchSpace) -> Curve
         pricer = pricer_for(belief, rule, method, threads, 0, _DRAWS).with_accuracy(_ACCURACY)
         costs = [evaluation(pricer, plan, truth=truth) for truth in truths]
     untested = [untested_risk_for(belief, truth) for truth in truths]
-    return Curves(costs, untested, _best_costs(truths, costs, space))
+    best = _best_costs(truths, costs, space)
+    return Curves(costs, untested, best._replace(is_finished=best.is_finished and not cut_short(result)))
 
 
 def _best_costs(truths: list[Belief], own: list[Evaluation], space: SearchSpace) -> Best:
@@ -112,7 +113,7 @@ def wrong_prior(
     if curves.best.costs:
         notes.append(f"The {curves.best.name} comes from a search that is told the truth, and may be no test.")
         if not curves.best.is_finished:
-            notes.append("Those searches were kept short, so the best plan may cost less.")
+            notes.append("Those searches were kept short, so a cheaper plan may exist.")
     else:
         notes.append(f"The best plan is left out: {curves.best.why_empty}.")
     notes += _error_notes(curves.plan)

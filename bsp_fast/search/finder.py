@@ -30,7 +30,8 @@ _PATIENCE_WITH_JUMPS = 2000
 _PATIENCE_STOPPING_EARLY = 300  # inspections that are seldom reached make many plans cost nearly the same
 _PATIENT_WORK = 1e9  # or after this much work without one: a second, or a few with jumps
 _PLANE = 0.3  # of that patience, where k hardly matters
-_REFINING_WORK = 2e10  # without a gain; the most promising intervals come first
+_FIND = 0.01  # of the stakes; refining that gains more has found a narrow window in the limits, worth a look around
+_REFINING_WORK = 6e9  # without a gain; the most promising intervals come first
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows the ripples
 _GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
@@ -107,9 +108,9 @@ class Finder:
         patience = 1.0
         while True:
             self._spread(step, patience)
-            has_plan = self.ledger.best_risk < math.inf
+            before = self.ledger.best_risk
             self.refine()
-            if not has_plan and self.ledger.best_risk < math.inf:  # until now the grid sought the limits, not the cost
+            if self.ledger.best_risk < before - _FIND * self._stakes:
                 continue
             if self.best().n.item() * step < 1:
                 return
