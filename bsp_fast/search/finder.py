@@ -30,6 +30,7 @@ _PATIENCE_WITH_JUMPS = 2000
 _PATIENCE_STOPPING_EARLY = 300  # inspections that are seldom reached make many plans cost nearly the same
 _PATIENT_WORK = 1e9  # or after this much work without one: a second, or a few with jumps
 _PLANE = 0.3  # of that patience, where k hardly matters
+_PATIENCE_WITHOUT_RIPPLES = 120  # under a fixed count; it serves only to follow a curved valley or edge
 _FIND = 0.01  # of the stakes; refining that gains more has found a narrow window in the limits, worth a look around
 _REFINING_WORK = 6e9  # without a gain; the most promising intervals come first
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the grid that shows the ripples
@@ -59,6 +60,8 @@ class Finder:
         self._uses_timing = pricer.rule.statistic.uses_timing
         if not self._uses_timing:
             self._patience *= _PLANE
+            if pricer.cut is not None:
+                self._patience = min(self._patience, _PATIENCE_WITHOUT_RIPPLES)
         # That holds for inspections at the same h under early stopping; off the lattice they are too slow to price.
         self._more_never_hurt = pricer.rule.stops_early and pricer.method == "lattice" and not pricer.jumps
         if not pricer.exact:  # an estimate's error is larger than the ripples
