@@ -14,7 +14,7 @@ from . import yardstick
 CURVES = {
     "lattice, Bayes rule": (10_000, {}),
     "lattice, best reliability threshold": (10_000, {"rule": bsp.ReliabilityRule(0.1)}),
-    "enumeration": (120, {"method": "enumerate"}),
+    "enumeration": (50, {"method": "enumerate"}),
     "sequential rule": (100, {"rule": bsp.SequentialRule()}),
 }
 
@@ -52,7 +52,7 @@ def against_causes(ax):
     curves = {
         "warranty loss, whole claim costs": (20, {}),
         "warranty loss, costs in cents": (20, {"digits": 2}),
-        "quadratic loss": (7, {"quadratic": True}),
+        "quadratic loss": (6, {"quadratic": True}),
     }
     for label, (most, options) in curves.items():
         counts = [count for count in (2, 3, 4, 5, 6, 7, 10, 14, 20) if count <= most]
@@ -62,11 +62,11 @@ def against_causes(ax):
 
 
 def main():
-    figure, axes = plt.subplots(1, 2, figsize=(9.6, 3.8), layout="constrained", sharey=True)
+    figure, axes = plt.subplots(1, 2, figsize=(10.4, 4.4), layout="constrained", sharey=True)
     against_items(axes[0])
     against_causes(axes[1])
     for ax in axes:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
     figure.savefig("docs/scaling.png", dpi=100)
 
 
