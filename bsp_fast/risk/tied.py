@@ -131,7 +131,6 @@ class TiedPricer(Pricer):
         return Prices(*np.append(decision, means)[:, None])
 
     def _by_count(self, plan: Plans, truth: Side) -> Prices:
-        """At the best cut that meets the risk limits, if it is open; where none does, at the one that comes closest."""
         tested = truth.tested
         lots = tested.lots
         losses = truth.terms.constant + lots.feature * (truth.terms.mean1 if lots.shares is None else 1.0)
@@ -140,20 +139,24 @@ class TiedPricer(Pricer):
             most = min(most, int(self.cut))
         masses = (np.exp(np.maximum(tested.log_masses(d), -300)) for d in range(most + 1))
         accept, loss = np.cumsum([(mass.sum(), np.sum(mass * losses)) for mass in masses], axis=0).T
-        excess = loss - self.costs.reject * accept
-        choice = most if self.cut is not None else int(excess.argmin())
-        limited = None
-        if self.demands is not None:
-            counts = np.array([int(self.cut)]) if self.cut is not None else np.arange(tested.n + 1)
-            chances = Chances.exact(count_chances(self._limit_lots(plan), tested, counts))
-            miss = self.demands.miss_of(chances)
-            best = np.lexsort((excess[np.minimum(counts, most)], miss))[0]
-            choice = int(counts[best])
-            limited = Chances(chances.accept[best : best + 1], chances.error[:1])
+        choice, limited = self._best_count(plan, tested, loss - self.costs.reject * accept)
         row = min(choice, most)
         prices = self._with_running(plan, tested, np.array([accept[row], max(1 - accept[row], 0), loss[row]]))
         prices = prices._replace(cut=np.array([choice + 0.5]))
         return prices if limited is None or self.demands is None else self._with_risks(prices, limited, self.demands)
+
+    def _best_count(self, plan: Plans, tested: Tested, excess: Floats) -> tuple[int, Chances | None]:
+        """The rule's own count, or else the best that meets the risk limits or comes closest; and its chances for them.
+
+        `excess` is what accepting up to each count costs more than rejecting. Its last entry holds for greater counts.
+        """
+        counts = np.arange(tested.n + 1) if self.cut is None else np.array([int(self.cut)])
+        excess = excess[np.minimum(counts, len(excess) - 1)]
+        if self.demands is None:
+            return int(counts[excess.argmin()]), None
+        chances = Chances.exact(count_chances(self._limit_lots(plan), tested, counts))
+        best = np.lexsort((excess, self.demands.miss_of(chances)))[0]
+        return int(counts[best]), Chances(chances.accept[best : best + 1], chances.error[:1])
 
     def _known(self, plan: Plans, rate: float, shares: Floats, mission_time: float | None) -> LotSet:
         # A known lot's chance of acceptance is a step in the shape, which takes many more nodes than the prior's.

@@ -13,10 +13,10 @@ from .belief import Belief, few_draws_warning
 from .combinations import count_within
 from .evidence import evidence_of
 from .lot_sets import LotSet
-from .prices import Chances, Prices
+from .prices import Prices
 from .schedules import Size, single_size
 from .threads import Threads
-from .tied import TiedPricer, count_chances
+from .tied import TiedPricer
 from .tied_belief import TiedBelief
 from .tied_rows import Tested
 
@@ -97,7 +97,8 @@ class SampledTiedPricer(TiedPricer):
         chances = None
         self.warnings = ()
         if self.rule.has_threshold:
-            count, chances = self._best_count(plan, tested, failures)
+            excess = np.bincount(failures, lots.feature - self.costs.reject, tested.n + 1).astype(float).cumsum()
+            count, chances = self._best_count(plan, tested, excess)
             accepted = scipy("special").bdtr(min(count, tested.n), tested.n, np.exp(tested.log_fail))
         else:
             accepted = self._bayes_accepts(tested, failures, rng)
@@ -106,17 +107,6 @@ class SampledTiedPricer(TiedPricer):
         prices = Prices(*by_lot.mean(axis=1, keepdims=True))
         prices = prices._replace(cut=np.array([count + 0.5]), standard_error=np.array([error]))
         return prices if chances is None or self.demands is None else self._with_risks(prices, chances, self.demands)
-
-    def _best_count(self, plan: Plans, tested: Tested, failures: Ints) -> tuple[int, Chances | None]:
-        """And its chances for the risk limits, which are exact."""
-        excess = np.cumsum(np.bincount(failures, tested.lots.feature - self.costs.reject, tested.n + 1))
-        counts = np.arange(tested.n + 1) if self.cut is None else np.array([int(self.cut)])
-        excess = excess[np.minimum(counts, tested.n)]
-        if self.demands is None:
-            return int(counts[excess.argmin()]), None
-        chances = Chances.exact(count_chances(self._limit_lots(plan), tested, counts))
-        best = np.lexsort((excess, self.demands.miss_of(chances)))[0]
-        return int(counts[best]), Chances(chances.accept[best : best + 1], chances.error[:1])
 
     def _bayes_accepts(self, tested: Tested, failures: Ints, rng: np.random.Generator) -> Floats:
         """From one outcome a lot. Those with many failures are weighed apart, since they need a finer rule."""
