@@ -19,9 +19,12 @@ from .jit import allocating, helper, kernel
 from .types import Causes, Floats, Ints
 
 # The columns of `Causes.rows`, for each d: its first and last knot, g1 at the first, and knots per unit of g1.
-_FIRST, _LAST, _ORIGIN, _PER_UNIT = range(4)
+_ROW_COLUMNS = 4
+_FIRST, _LAST, _ORIGIN, _PER_UNIT = range(_ROW_COLUMNS)
 # The columns of `Causes.knots`, for limits on g1 from one knot to the next: P(accept), E[g1; accept], and the slack.
-_MASS, _MOMENT, _SLACK = range(3)
+_KNOT_COLUMNS = 3
+_MASS, _MOMENT, _SLACK = range(_KNOT_COLUMNS)
+OTHER_LAWS = 3  # that the recursion holds beside one for each cause: F, and two spare
 _LEAST_MASS = 1e-280  # a lighter cell is emptied, before it reaches the slow subnormal numbers
 _NOTHING_LEFT = 1e-18  # with less mass within reach, no later row accepts anything
 
@@ -183,7 +186,7 @@ def _write_knots(below: Floats, spans: Spans, d: int, is_whole: bool, knots: Flo
 @allocating
 def _first_laws(causes: int, cells: int, is_whole: bool) -> _Laws:
     """With no failure."""
-    rows = causes + 3
+    rows = causes + OTHER_LAWS
     laws = _Laws(np.zeros((rows, cells + 1)), np.zeros((rows, 0 if is_whole else cells + 1)), np.arange(rows))
     laws.mass[causes, 1] = 1.0
     return laws
@@ -200,9 +203,9 @@ def claim_table(
         cells = max(cells, spans.width[d])
         knot_count += max(spans.knots[d], 1)
     laws = _first_laws(len(weights), cells, is_whole)
-    below = np.zeros((cells + 1, 3))
-    rows = np.zeros((len(spans.width), 4))
-    knots = np.zeros((knot_count, 3))
+    below = np.zeros((cells + 1, _KNOT_COLUMNS))
+    rows = np.zeros((len(spans.width), _ROW_COLUMNS))
+    knots = np.zeros((knot_count, _KNOT_COLUMNS))
     first = 0
     within_reach = 1.0
     for d in range(len(rows)):

@@ -24,11 +24,14 @@ from .splits import (
     next_branch,
     verdict_of,
 )
+from .tally import KEPT_COLUMNS, with_room
 from .types import Causes, Floats, Ranges, Shares, Terms, int64
 
 # What an error is in: the cost under the Bayes rule, the cost whichever outcomes are accepted, or P(accept).
 BAYES_COST, ANY_COST, CHANCE = range(3)
-SPLIT_MASS, SPLIT_G1, SPLIT_G2 = range(3)  # the columns of a list of splits
+# The columns of a list of splits. It is as wide as a list of outcomes set aside, so `with_room` lengthens both.
+_SPLIT_COLUMNS = KEPT_COLUMNS
+SPLIT_MASS, SPLIT_G1, SPLIT_G2 = range(_SPLIT_COLUMNS)
 
 
 class Judgement(NamedTuple):
@@ -43,7 +46,7 @@ class Judgement(NamedTuple):
 
 @allocating
 def one_split(g1: float, g2: float) -> Floats:
-    splits = np.empty((1, 3))
+    splits = np.empty((1, _SPLIT_COLUMNS))
     splits[0, SPLIT_MASS] = 1.0
     splits[0, SPLIT_G1] = g1
     splits[0, SPLIT_G2] = g2
@@ -51,20 +54,9 @@ def one_split(g1: float, g2: float) -> Floats:
 
 
 @allocating
-def _with_room(splits: Floats, used: int, more: int) -> Floats:
-    if used + more <= len(splits):
-        return splits
-    longer = np.empty((2 * (used + more), 3))
-    for at in range(used):
-        for column in range(3):
-            longer[at, column] = splits[at, column]
-    return longer
-
-
-@allocating
 def open_splits(terms: Terms, law: SplitLaw, d: int, means: Ranges) -> tuple[Floats, Shares]:
     """A list of the splits that get both verdicts within these bounds, and those that are always accepted."""
-    splits = np.empty((0, 3))
+    splits = np.empty((0, _SPLIT_COLUMNS))
     used = int64(0)
     accepted = first = second = 0.0
     branch = Branch(int64(0), d)
@@ -76,7 +68,7 @@ def open_splits(terms: Terms, law: SplitLaw, d: int, means: Ranges) -> tuple[Flo
             first += whole.g1
             second += whole.g2
         elif is_line(law, branch):
-            splits = _with_room(splits, used, branch.rest + 1)
+            splits = with_room(splits, used, branch.rest + 1)
             line = line_of(terms, law, d, branch.rest)
             mass = 0.0
             for x in range(line_length(law, branch.rest)):
@@ -132,7 +124,7 @@ def judge_splits(
                 error += mass * max(most, -least)
             else:
                 error += mass
-            for column in range(3):
+            for column in range(_SPLIT_COLUMNS):
                 splits[at, column], splits[open_count, column] = splits[open_count, column], splits[at, column]
             open_count += 1
     at_means = Shares(sure + accepted, sure1 + first, sure2 + second)

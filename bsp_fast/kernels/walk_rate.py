@@ -35,13 +35,36 @@ class Scoring(NamedTuple):
 
 @allocating
 def new_scoring(n: int, widths: Floats, accept_below: float, reject_from: float) -> Scoring:
-    block = np.empty((4, len(widths)))
+    k = len(widths)
+    accept_points = np.empty(k)
+    reject_points = np.empty(k)
     elapsed = 0.0
-    for m in range(len(widths)):
-        block[0, m] = widths[m] / math.expm1(max(accept_below, _LEAST_CUT) * widths[m]) - elapsed
-        block[1, m] = widths[m] / math.expm1(max(reject_from, _LEAST_CUT) * widths[m]) - elapsed
+    for m in range(k):
+        accept_points[m] = widths[m] / math.expm1(max(accept_below, _LEAST_CUT) * widths[m]) - elapsed
+        reject_points[m] = widths[m] / math.expm1(max(reject_from, _LEAST_CUT) * widths[m]) - elapsed
         elapsed += widths[m]
-    return Scoring(n, widths, elapsed, accept_below, reject_from, block[0], block[1], block[2], block[3])
+    return Scoring(
+        n,
+        widths,
+        elapsed,
+        accept_below,
+        reject_from,
+        accept_points,
+        reject_points,
+        typical=np.empty(k),
+        counts=np.empty(k),
+    )
+
+
+@helper
+def set_typical(scoring: Scoring, row: Row) -> None:
+    """From the row's likeliest rate."""
+    heaviest = row.weighed
+    for i in range(row.weighed, len(row.f1)):
+        if row.log_weight[i] > row.log_weight[heaviest]:
+            heaviest = i
+    for m in range(len(scoring.typical)):
+        scoring.typical[m] = math.exp(row.log_share[m, heaviest])
 
 
 @inlined
@@ -83,6 +106,7 @@ def branch_rate(scoring: Scoring, d: int, failures: Ints, level: int, left: int,
     if d == 0:
         return 1 / (scoring.n * scoring.duration)
     counts = scoring.counts
+    extreme = 0 if which == EARLIEST else level  # the interval that takes all that are left, unless TYPICAL
     share = 0.0
     for m in range(level + 1):
         share += scoring.typical[m]
@@ -92,7 +116,7 @@ def branch_rate(scoring: Scoring, d: int, failures: Ints, level: int, left: int,
         elif which == TYPICAL:
             counts[m] = left * (scoring.typical[m] / share)
         else:
-            counts[m] = left if m == (0 if which == EARLIEST else level) else 0
+            counts[m] = left if m == extreme else 0
     exposure = (scoring.n - d) * scoring.duration
     elapsed = 0.0
     for m in range(len(counts)):

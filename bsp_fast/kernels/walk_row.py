@@ -144,9 +144,17 @@ def gather_row(
     if not is_own and count > 0:
         judge_first, judge_count, peak = _posterior_nodes(judge, judge_logs, n, d, stride)
     size = judge_count + count
-    block = np.empty((4, size))
-    log_share = np.empty((len(truth_logs.log_share), size))
-    row = Row(d, count if is_own else judge_count, judge_count, block[0], block[1], block[2], log_share, block[3])
+    block = np.empty((4, size))  # one allocation for four arrays
+    row = Row(
+        d=d,
+        judged=count if is_own else judge_count,
+        weighed=judge_count,
+        log_weight=block[0],
+        f1=block[1],
+        f2=block[2],
+        log_share=np.empty((len(truth_logs.log_share), size)),
+        scratch=block[3],
+    )
     _copy_nodes(row, int64(0), judge, judge_logs, n, judge_first, judge_count, stride, -peak)
     _copy_nodes(row, judge_count, truth, truth_logs, n, first, count, truth_stride, shift)
     return row

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Floats
+from .arrays import TINY, Floats
 from .checks import MAX_CAUSES
 from .clock import FIT_HOURS, Clock
 from .distributions import RateDistribution, SciPyDistribution
@@ -199,8 +199,8 @@ def _gamma_between(slowest: float, fastest: float, confidence: float) -> GammaLa
 
     def excess_spread(log_shape: float) -> float:
         shape = math.exp(log_shape)
-        lower = max(special.gammaincinv(shape, tail), 1e-300)
-        upper = max(special.gammainccinv(shape, tail), 1e-300)
+        lower = max(special.gammaincinv(shape, tail), TINY)
+        upper = max(special.gammainccinv(shape, tail), TINY)
         return math.log(upper / lower) - math.log(fastest / slowest)
 
     widest = math.log(_LEAST_FITTED_SHAPE)

@@ -14,8 +14,14 @@ _PILOT_WORK = 5e7  # a pass this long shows well enough what the next ones would
 _SMALL_WORK = 2e7  # a pass may always take this much
 _MOST_GROWTH = 30  # of the work from one pass to the next, so that a wrong forecast costs little
 _LONGEST_STEP = 1e4  # of the setting, for the same reason
-_MOST_PASSES = 16
+_MOST_PASSES = 16  # in case the error stops falling
+_LONGEST_PILOT = 3 * _PILOT_WORK  # a pass that only checks a forecast aims this high, so as not to fall short of one
+_MOST_REDUCTION = 1e30  # of the error in a forecast, so that its power stays finite
+# A trend that is fitted to two passes is kept within these, since either pass may be a fluke.
 _STEEPEST_GROWTH = 0.9
+_GENTLEST_GROWTH = 0.15
+_LEAST_SHORT_ORDER = 0.3  # in a short pass, an error that hardly fell is a step of a staircase
+_LEAST_LONG_ORDER = 0.1  # in a long one it is a plateau
 _SAFETY = 1.5  # a pass aims this far below its target, since one that just misses must be done again
 _NEAR_ENOUGH = 3  # times the error that could be afforded
 
@@ -62,7 +68,7 @@ class Trend(NamedTuple):
     growth: float
 
     def work_for(self, now: Attempt[T], error: float) -> float:
-        return float(now.work * min(now.error / error, 1e30) ** (self.growth / self.order))
+        return float(now.work * min(now.error / error, _MOST_REDUCTION) ** (self.growth / self.order))
 
     def error_for(self, now: Attempt[T], work: float) -> float:
         return float(now.error * (now.work / work) ** (self.order / self.growth))
@@ -79,24 +85,12 @@ def refined(
     for _ in range(_MOST_PASSES):
         if best.error <= accuracy.wanted or now.cut_short:
             break
-        target = accuracy.wanted
-        if trend.work_for(now, target) > accuracy.patience and accuracy.loosest > target:
-            if now.error <= accuracy.loosest < math.inf and now.work >= _PILOT_WORK:
-                break  # a somewhat smaller error is not worth the wait
-            affordable = trend.error_for(now, accuracy.patience / _NEAR_ENOUGH)
-            if now.error <= min(_NEAR_ENOUGH * affordable, accuracy.loosest):
-                break
-            target = min(max(affordable, target), accuracy.loosest)
-        next_work = max(_MOST_GROWTH * now.work, _SMALL_WORK)
-        if trend.work_for(now, target) > MOST_WORK:
-            if now.work >= _PILOT_WORK:
-                break
-            next_work = min(next_work, 3 * _PILOT_WORK)
-        step = min(
-            (_SAFETY * now.error / target) ** (1 / trend.order),
-            (next_work / now.work) ** (1 / trend.growth),
-            _LONGEST_STEP,
-        )
+        target = _next_target(now, accuracy, trend)
+        if target is None:
+            break
+        step = _next_step(now, target, trend)
+        if step is None:
+            break
         setting /= step
         before = now
         now = attempt(setting, before.work * step**trend.growth)
@@ -107,13 +101,36 @@ def refined(
             now = before
             trend = trend._replace(growth=_STEEPEST_GROWTH)
         elif now.error > 0 and step > _SAFETY**2:
-            trend = Trend(
-                order=min(max(math.log(before.error / now.error, step), _least_order(now)), 1.0),
-                growth=min(max(math.log(now.work / before.work, step), 0.15), _STEEPEST_GROWTH),
-            )
+            trend = _fitted_trend(before, now, step)
     return best
 
 
-def _least_order(now: Attempt[T]) -> float:
-    """In a short pass an error that hardly fell is a step of a staircase; in a long one it is a plateau."""
-    return 0.3 if now.work < _PILOT_WORK else 0.1
+def _next_target(now: Attempt[T], accuracy: Accuracy, trend: Trend) -> float | None:
+    """The error for the next pass to aim at, or None if a smaller one is not worth the wait."""
+    if trend.work_for(now, accuracy.wanted) <= accuracy.patience or accuracy.loosest <= accuracy.wanted:
+        return accuracy.wanted
+    if now.error <= accuracy.loosest < math.inf and now.work >= _PILOT_WORK:
+        return None
+    affordable = trend.error_for(now, accuracy.patience / _NEAR_ENOUGH)
+    if now.error <= min(_NEAR_ENOUGH * affordable, accuracy.loosest):
+        return None
+    return min(max(affordable, accuracy.wanted), accuracy.loosest)
+
+
+def _next_step(now: Attempt[T], target: float, trend: Trend) -> float | None:
+    """What to divide the setting by, or None if a pass long enough to trust shows the target to be out of reach."""
+    next_work = max(_MOST_GROWTH * now.work, _SMALL_WORK)
+    if trend.work_for(now, target) > MOST_WORK:
+        if now.work >= _PILOT_WORK:
+            return None
+        next_work = min(next_work, _LONGEST_PILOT)
+    to_target = (_SAFETY * now.error / target) ** (1 / trend.order)
+    to_next_work = (next_work / now.work) ** (1 / trend.growth)
+    return min(to_target, to_next_work, _LONGEST_STEP)
+
+
+def _fitted_trend(before: Attempt[T], now: Attempt[T], step: float) -> Trend:
+    least_order = _LEAST_SHORT_ORDER if now.work < _PILOT_WORK else _LEAST_LONG_ORDER
+    order = math.log(before.error / now.error, step)
+    growth = math.log(now.work / before.work, step)
+    return Trend(order=min(max(order, least_order), 1.0), growth=min(max(growth, _GENTLEST_GROWTH), _STEEPEST_GROWTH))

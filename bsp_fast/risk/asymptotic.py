@@ -19,7 +19,21 @@ from .prices import Prices, prices_of
 from .schedules import Size, hazard_widths
 from .threads import Threads
 
-_TAIL = 1e-7  # the best cut is sought from a third of this quantile of the prior to three times its opposite
+_TAIL = 1e-7  # the best cut is sought between this quantile of the prior and its opposite,
+_MARGIN = 3  # widened this many times at each end
+_LEAST_RATE_RATIO = 1e-12  # of the lower quantile to the upper, since a wide prior's may be 0
+
+# Φ is sharper than a likelihood of the same n, so the quadrature rule resolves more failures than there are items.
+_EXTRA_FAILURES_AN_ITEM = 3
+_EXTRA_FAILURES = 400
+# That makes about _NODES_A_ROOT × √(n + _PRIOR_ITEMS) nodes.
+_NODES_A_ROOT = 45
+_PRIOR_ITEMS = 100
+
+# The work at each node, in nanoseconds.
+_INTERVAL_WORK = 20  # of one interval's information
+_CUT_WORK = 30  # of Φ at a known cut
+_OPEN_CUT_WORK = 1800  # at all the cuts that are tried in finding the best
 
 
 class AsymptoticPricer(Pricer):
@@ -28,17 +42,17 @@ class AsymptoticPricer(Pricer):
     rule: ReliabilityRule
 
     def work(self, size: Size) -> Numbers:
-        nodes = 45 * (size.n + 100) ** 0.5 + self.belief.draw_count
-        return nodes * (20 * size.k + (30 if self.cut is not None else 1800))
+        nodes = _NODES_A_ROOT * (size.n + _PRIOR_ITEMS) ** 0.5 + self.belief.draw_count
+        deciding = _CUT_WORK if self.cut is not None else _OPEN_CUT_WORK
+        return nodes * (_INTERVAL_WORK * size.k + deciding)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
-        # Φ is sharper than a likelihood of the same n, so the rule is made finer.
-        nodes = self.nodes_for(plans, 3 * int(plans.n.max()) + 400)
+        nodes = self.nodes_for(plans, _EXTRA_FAILURES_AN_ITEM * int(plans.n.max()) + _EXTRA_FAILURES)
         weights = np.exp(nodes.log_weight)
         if self.cut is None:
             slowest, fastest = nodes.rate[np.searchsorted(np.cumsum(weights), [_TAIL, 1 - _TAIL])]
-            low = max(slowest, 1e-12 * fastest) / 3
-            high = fastest * 3
+            low = max(slowest, _LEAST_RATE_RATIO * fastest) / _MARGIN
+            high = fastest * _MARGIN
         else:
             low = high = self.cut
         lots = Lots(rate=nodes.rate, weight=weights, loss=self.belief.mean_loss(nodes))

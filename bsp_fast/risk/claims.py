@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.claims import Spans, claim_table
+from ..kernels.claims import OTHER_LAWS, Spans, claim_table
 from ..kernels.types import Causes, Nodes, Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, TooLargeError
@@ -21,7 +21,8 @@ from .combinations import count_within
 from .rows import mean_ranges
 
 _NO_TABLE = np.empty((0, 0))
-_FINEST_UNIT = 10**7  # cells between the least and the greatest cost
+_UNIT_DIGITS = 7
+_FINEST_UNIT = 10**_UNIT_DIGITS  # cells between the least and the greatest cost
 _SAME_COST = 1e-14  # relative to the greatest
 _MOST_CELLS = 1.5e7  # of all the laws that the recursion holds: 120 MB
 _FEWEST_CELLS = 1000  # across a row; fewer would save nothing
@@ -32,7 +33,9 @@ _SHARED_CELL = 4  # times the work of a whole one
 _SUMMING_CAUSES = 4  # summing up a row takes the work of this many causes
 TABLE_WORK = 3e5  # of setting one up
 _EXACTNESS = 0.3  # this over the precision is work that is spent for an exact answer, needed or not
-_MOST_FOR_EXACTNESS = 1e9
+_MOST_FOR_EXACTNESS = 1e9  # about a second
+_ROUNDING_SCALE = 10  # with c cells across a row of d failures, the error is about d / (this × c²)
+_LEAST_MEAN = 1e-200  # of f1; the limit on g1 is divided by it, and must stay finite
 
 
 class Urn(NamedTuple):
@@ -63,7 +66,7 @@ def _whole_cells(belief: Belief) -> float:
         place = (cost - costs.min()) / spread
         fraction = Fraction(place).limit_denominator(_FINEST_UNIT)
         # Rounding in the costs may hide a simple fraction behind a nearer one.
-        for digits in range(1, 8):
+        for digits in range(1, _UNIT_DIGITS + 1):
             simple = fraction.limit_denominator(10**digits)
             if abs(place - simple) * spread <= _SAME_COST * costs.max():
                 break
@@ -84,7 +87,7 @@ def table_work(belief: Belief, rows: Numbers, precision: float) -> Floats:
 
 def _cells_for(failures: Numbers, precision: float) -> Floats:
     """Sharing costs between cells adds a variance of d/6 cells², to a law about a fifth of the row wide."""
-    return np.asarray(np.maximum(np.sqrt(failures / (10 * precision)), _FEWEST_CELLS))
+    return np.asarray(np.maximum(np.sqrt(failures / (_ROUNDING_SCALE * precision)), _FEWEST_CELLS))
 
 
 class Table(NamedTuple):
@@ -107,12 +110,13 @@ class ClaimPlanner:
         # Points are counted here in units of that spread, so that d failures have from 0 to d.
         self._costs, kinds = np.unique((terms.linear - terms.linear.min()) / self._spread, return_inverse=True)
         self._weights = np.bincount(kinds, urn.weights).astype(float)
+        self._laws = len(self._costs) + OTHER_LAWS
         self._d = d = np.arange(most + 1)
         size = terms.weights.sum() + d
         self._base = (terms.weights @ terms.linear + d * terms.linear.min()) / size
         self._per_point = self._spread / size
         means = mean_ranges(nodes, plans, most)
-        limits = (terms.reject - terms.constant) / np.maximum([means.high1, means.low1], 1e-200)
+        limits = (terms.reject - terms.constant) / np.maximum([means.high1, means.low1], _LEAST_MEAN)
         low, high = np.sort((limits - self._base) / self._per_point, axis=0)
         self._always = low > d
         self._never = high < 0
@@ -131,7 +135,7 @@ class ClaimPlanner:
             if least > max(self._work(self._cells(precision), is_whole=False), spare):
                 return None
         if whole_work < self._listing_work:
-            table = self._table(cells, True, precision)
+            table = self._table(cells, precision, is_whole=True)
             if table.is_exact or precision:
                 return table
         if self._listing_work > MOST_WORK:
@@ -139,12 +143,12 @@ class ClaimPlanner:
         return Table(self._urn.listed(), is_exact=True, work=self._listing_work)
 
     def table(self, precision: float) -> Table:
-        return self.exact_table(precision) or self._table(self._cells(precision), False, precision)
+        return self.exact_table(precision) or self._table(self._cells(precision), precision, is_whole=False)
 
     def _cells(self, precision: float) -> float:
         """To a unit of points. They are whole, so that no mass is spread beyond the dearest split."""
         widest = int(self._high.argmax())
-        across = min(float(_cells_for(widest, precision)), _MOST_CELLS / 2 / (len(self._costs) + 3))
+        across = min(float(_cells_for(widest, precision)), _MOST_CELLS / 2 / self._laws)
         return max(math.floor(across / max(float(self._high[widest]), 1.0)), 1)
 
     def _widths(self, cells: float, margin: Numbers = 0) -> Floats:
@@ -156,12 +160,12 @@ class ClaimPlanner:
         if cells == math.inf:
             return math.inf
         widths = self._widths(cells)
-        if is_whole and widths.max() * (len(self._costs) + 3) > _MOST_CELLS:
+        if is_whole and widths.max() * self._laws > _MOST_CELLS:
             return math.inf
         each = _CELL_WORK * (len(self._costs) + _SUMMING_CAUSES) * (1 if is_whole else _SHARED_CELL)
         return TABLE_WORK + float(widths.sum()) * each
 
-    def _table(self, cells: float, is_whole: bool, precision: float) -> Table:
+    def _table(self, cells: float, precision: float, *, is_whole: bool) -> Table:
         lowest = np.floor(self._low * cells)
         spanned = np.where(self._high < 0, 0, np.floor(self._high * cells) - np.maximum(lowest, -1))
         most_knots = _MOST_KNOTS

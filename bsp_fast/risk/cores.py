@@ -26,9 +26,11 @@ def cpu_quota(root: Path = Path("/")) -> float:
     for line in lines:
         controllers, _, name = line.partition(":")[2].partition(":")
         if not controllers:  # version 2
-            top, files = root / "sys/fs/cgroup", ["cpu.max"]
+            top = root / "sys/fs/cgroup"
+            files = ["cpu.max"]
         elif "cpu" in controllers.split(","):
-            top, files = root / "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            top = root / "sys/fs/cgroup/cpu"
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
         group = PurePosixPath(name.lstrip("/"))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..kernels.enumeration import GammaPrior, enumeration_sums
+from ..kernels.enumeration import enumeration_sums
+from ..kernels.enumeration_moments import GammaPrior
 from ..kernels.splits import acceptance_chances
 from ..kernels.tally import KEPT_COLUMNS
 from ..kernels.types import Causes, Nodes, Plans, SetAside, Sums
@@ -22,24 +23,41 @@ from .threads import Threads
 _MOST_TABLE = 3e7  # entries of the kernel's table of cell probabilities, which each thread holds
 _MOST_LISTED = 6e7  # entries of a list of all interval totals
 _PART_WORK = 2e6  # a plan with less is not divided
+_LONGEST_PART = 1e8  # a longer one delays Ctrl-C
+_ENOUGH_PARTS = 8  # to share among threads; there are more only to keep each one short
+_PART_WORK_AN_ENTRY = 20  # every part fills the table again, so it must have this much work for each entry
+
+# The estimate of work, in nanoseconds.
+_PLAN_WORK = 10_000  # whatever its size
+_ENTRY_WORK = 3  # of filling one entry of the table
+_TOTALS_WORK = 60  # of the integrals for one vector of interval totals
+_LEVEL_WORK = 30  # of descending a level; there are about k / (n + 1) descents for each vector
+_SPLIT_WORK = 2  # of judging one split among the causes
+_MLE_WORK = 50  # for each interval that has failures
+_OPEN_CUT_PASSES = 4  # choosing the cut costs as much as this many passes
+_LIMITS_WORK = 2000  # for each vector, of the chances of the good and the bad lot
+_PRIOR_NODES = 80  # of the quadrature rule, with no items
+_NODES_A_ROOT = 22  # and more for each root of the items, as the likelihood sharpens
 
 
 class EnumerationPricer(ExactPricer):
     method = "enumerate"
-    most_work = 1.5e11
-    most_search_work = 1e8
+    most_work = 1.5e11  # about a billion interval totals
+    most_search_work = 1e8  # a search prices hundreds of plans
 
     def work(self, size: Size) -> Numbers:
         n, k, _ = size
-        each = 60 + 30 * k / (n + 1)
+        each = _TOTALS_WORK + _LEVEL_WORK * k / (n + 1)
         if self.rule.statistic.uses_causes:
-            each = each + 2 * count_within(n, self.belief.cause_count - 1)
+            each = each + _SPLIT_WORK * count_within(n, self.belief.cause_count - 1)
         else:
-            each = (each + 50 * np.minimum(k, n)) * (1 if self.cut is not None else 4)
+            passes = 1 if self.cut is not None else _OPEN_CUT_PASSES
+            each = (each + _MLE_WORK * np.minimum(k, n)) * passes
         if self.demands:
-            each = each + 2000
+            each = each + _LIMITS_WORK
         table = _table_size(size)
-        return 10000 + 3 * table + count_within(n, k) * each + np.where(table > _MOST_TABLE, math.inf, 0)
+        work = _PLAN_WORK + _ENTRY_WORK * table + count_within(n, k) * each
+        return work + np.where(table > _MOST_TABLE, math.inf, 0)
 
     def _refusal(self, size: Size) -> Wording:
         outcomes = count_in_words(int(size.n), int(size.k) * self.belief.cause_count)
@@ -56,8 +74,8 @@ class EnumerationPricer(ExactPricer):
         work = float(self.work(size))
         if work <= _PART_WORK:
             return 1
-        wanted = max(work / 1e8, min(work / _PART_WORK, 8))
-        affordable = work / (20 * float(_table_size(size)))
+        wanted = max(work / _LONGEST_PART, min(work / _PART_WORK, _ENOUGH_PARTS))
+        affordable = work / (_PART_WORK_AN_ENTRY * float(_table_size(size)))
         return 2 * math.ceil(min(wanted, affordable) / 2)
 
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
@@ -100,5 +118,5 @@ class EnumerationPricer(ExactPricer):
 
 
 def _table_size(size: Size) -> Numbers:
-    nodes = 80 + 22 * size.n**0.5
+    nodes = _PRIOR_NODES + _NODES_A_ROOT * size.n**0.5
     return (size.n + 1) * (size.k + 1) * nodes

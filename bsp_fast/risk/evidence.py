@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.posterior import mle_rates
-from ..model.arrays import Flags, Floats, Ints
+from ..model.arrays import TINY, Flags, Floats, Ints
 
 
 class Spans(NamedTuple):
@@ -54,7 +54,7 @@ class Evidence(NamedTuple):
         """Indexed [outcome, lot], for lots with these total rates and rows of shares."""
         widths, totals = by_width(self.widths, self.totals)
         counts = np.column_stack([totals, self.causes, self.exposure])
-        logs = np.vstack([log_fail(widths, rates), np.log(np.maximum(shares.T, 1e-300)), -rates])
+        logs = np.vstack([log_fail(widths, rates), np.log(np.maximum(shares.T, TINY)), -rates])
         return np.asarray(counts @ logs)
 
 
@@ -74,7 +74,7 @@ def evidence_of_counts(n: int, widths: Floats, counts: Ints) -> Evidence:
 
 def log_fail(widths: Floats, rates: Floats) -> Floats:
     """log(1 − e^(−ν w)), a row a width."""
-    return np.asarray(np.log(-np.expm1(-np.maximum(np.outer(widths, rates), 1e-300))))
+    return np.asarray(np.log(-np.expm1(-np.maximum(np.outer(widths, rates), TINY))))
 
 
 def by_width(widths: Floats, totals: Ints) -> tuple[Floats, Ints]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import histories
-from ..kernels.histories import COST, FLOOR, Path, Request, Schedule, Stakes, walk_histories
+from ..kernels.histories import COST, FLOOR, Request, Schedule, Stakes, new_path
+from ..kernels.histories_walk import walk_histories
 from ..kernels.sequential import SplitTree
 from ..kernels.types import Nodes, Plans
 from ..model.arrays import Floats, Ints
@@ -17,7 +18,9 @@ _MOST_KNOWN = 4e6  # entries of the table of perfect knowledge; without it, crud
 _SLICE = 5e7  # of work in one call of the kernel, so that Ctrl-C is answered soon
 _LEAST_MASS = 1e-26  # of a node: too little to show in a sum
 _LEAST_MASS_FOR_LOTS = 1e-150  # a lot of known rate may be likely to do what the prior all but rules out
-_DECAYS = (1e-300, 700.0)  # the range of ν w in which log(1 − e^(−ν w)) and e^(ν w) are finite
+# The range of ν w in which log(1 − e^(−ν w)) and e^(ν w) are finite.
+_LEAST_DECAY = 1e-300
+_MOST_DECAY = 700.0
 _NONE = np.empty(0)
 
 
@@ -48,7 +51,7 @@ class Histories:
         self._belief = belief
         self._tree = tree._replace(first=tree.first[: self.most_failures + 2])
         self.nodes = wide_nodes(belief, n, n * float(self.widths.sum()), self.widths)
-        decay = np.maximum(np.outer(self.widths, self.nodes.rate), _DECAYS[0])
+        decay = np.maximum(np.outer(self.widths, self.nodes.rate), _LEAST_DECAY)
         clock = np.array(plans.clock[0, :k], float)
         self.schedule = Schedule(
             n=n,
@@ -57,7 +60,7 @@ class Histories:
             decay=decay,
             log_fail=log_fail(self.widths, self.nodes.rate),
             fail=-np.expm1(-decay),
-            odds=np.expm1(decay.clip(*_DECAYS)),
+            odds=np.expm1(decay.clip(_LEAST_DECAY, _MOST_DECAY)),
             log_factorial=np.array([math.lgamma(count + 1) for count in range(n + 1)]),
         )
         self.stakes = _stakes(belief, self.nodes, self._tree, split_mass, complete=self.most_failures == n)
@@ -88,7 +91,7 @@ class Histories:
         """
         request = Request(
             columns=(histories.DURATION if itemised else FLOOR) + 1,
-            true_decay=np.outer(self.widths, rates).clip(*_DECAYS),
+            true_decay=np.outer(self.widths, rates).clip(_LEAST_DECAY, _MOST_DECAY),
             true_shares=np.array(shares, float),
             least_saving=setting * self.scale,
             least_chance=setting,
@@ -96,11 +99,7 @@ class Histories:
         )
         root = len(totals)
         failed = int(totals.sum())
-        path = self._path(request)
-        mass = self.posterior(totals)
-        kept = np.flatnonzero(mass >= request.least_mass)
-        path.places[root] = failed, 0, kept[0], kept[-1] + 1
-        path.mass[root] = mass
+        path = new_path(self._tree, request, root, failed, self.posterior(totals))
         level = -1
         while True:
             until = path.tally.item(histories.WORK) + _SLICE
@@ -114,27 +113,6 @@ class Histories:
         splits = self._tree.first[failed + 1] - self._tree.first[failed]
         values = path.going[root, :splits] + path.shared[root]
         return Pass(values, path.tally.item(histories.BEYOND), path.tally.item(histories.WORK))
-
-    def _path(self, request: Request) -> Path:
-        levels = self.k + 1
-        children = self.most_failures + 1
-        nodes = len(self.nodes.rate)
-        lots = request.true_decay.shape[1]
-        splits = self._tree.first[-1] - self._tree.first[-2]
-        columns = request.columns + 2 * lots
-        return Path(
-            places=np.zeros((levels, histories.STOP + 1), np.int64),
-            weight=np.ones(levels),
-            mass=np.empty((levels, nodes)),
-            true_mass=np.ones((levels, lots)),
-            children=np.empty((levels, children, histories.OVER + 1)),
-            child_mass=np.empty((self.k, children, nodes)),
-            true_chance=np.empty((levels, children, lots)),
-            floors=np.empty((levels, splits)),
-            going=np.empty((levels, splits, columns)),
-            shared=np.empty((levels, columns)),
-            tally=np.zeros(histories.BEYOND + 1),
-        )
 
 
 def _stakes(belief: Belief, nodes: Nodes, tree: SplitTree, split_mass: Floats, complete: bool) -> Stakes:

@@ -9,7 +9,8 @@ from .evidence import Evidence, evidence_of_counts
 from .schedules import hazard_widths
 from .tied_belief import TiedBelief
 
-_MOST_ENTRIES = 6e7  # counts, and a few more numbers for each outcome
+_MOST_ENTRIES = 6e7  # numbers in the list, at 8 bytes each
+_OTHER_NUMBERS = 4  # for each outcome, beside its counts
 _MOST_WEIGHINGS = 1e10  # outcomes × draws
 
 
@@ -23,7 +24,7 @@ def listed(belief: Belief, plan: Plan) -> tuple[Ints, Evidence, Floats]:
     """All counts, what they say, and the log of the number of ways in which the items can give them."""
     cells = plan.k * belief.cause_count
     count = count_within(plan.n, cells)
-    if count * (cells + 4) > _MOST_ENTRIES or _weighings(belief, plan, float(count)) > _MOST_WEIGHINGS:
+    if count * (cells + _OTHER_NUMBERS) > _MOST_ENTRIES or _weighings(belief, plan, float(count)) > _MOST_WEIGHINGS:
         raise TooLargeError(
             f"this plan has {count_in_words(plan.n, cells)} outcomes, too many to list; "
             "evaluate prices it without listing them, and simulate draws a sample"

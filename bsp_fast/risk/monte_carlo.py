@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.types import Plans
-from ..model.arrays import Floats, Ints, Numbers
+from ..model.arrays import TINY, Floats, Ints, Numbers
 from ..model.rules import TIE, Rule
 from .belief import Belief, Observations, few_draws_warning
 from .combinations import count_within, log_ways, splits_of, vectors_within
@@ -27,6 +27,20 @@ _BLOCK = 1_000_000  # entries of an outcomes × draws table held at once
 _MOST_LISTED = 2_000_000  # entries of a list of all interval totals
 _NEGLIGIBLE_LOG = -150  # chances are kept above e to this, clear of the slow subnormal numbers
 _FEWEST_LOTS = 500  # that are tested, however many draws each must be weighed against
+_FEWEST_ROWS = 4  # of a block, so that it is still a product of matrices
+_MOST_SPLIT_ENTRIES = 30 * _BLOCK  # of a splits × draws table, which is held whole
+_MOST_LOG_WAYS = 600  # the ways to a state are added up as plain numbers, which overflow near e^709
+_LEAST_GAP = 4 * TIE  # relative; a cut halfway across it is clear of a tie with either side
+_SEEDS = 2**63
+
+# With more outcomes × draws than this, one outcome is drawn for each draw.
+_MOST_SUMMED = 6e6
+_MOST_SUMMED_IF_WEIGHED = 3e8  # under a sampled prior each drawn outcome takes a pass over the draws, too
+_SPLITS_AN_ENTRY = 50  # splits enter by a product of matrices, so this many cost as much as one entry
+
+# Work, in nanoseconds.
+_ENTRY_WORK = 10  # of an outcome's chance for one draw
+_INTERVAL_WORK = 150  # of drawing and averaging one interval for one draw
 
 
 class _States(NamedTuple):
@@ -54,14 +68,13 @@ class MonteCarloPricer(Pricer):
         self._lots = belief.sample(rng, draws)
         self._draws = len(self._lots.rates)
         self._losses = belief.losses(self._lots)
-        self._seed = int(rng.integers(2**63))
-        # Under a sampled prior each drawn outcome's posterior takes a pass over the draws, so summing pays for longer.
+        self._seed = int(rng.integers(_SEEDS))
         self._weighs_draws = not rule.has_threshold and not belief.separates
-        self._most_entries = 3e8 if self._weighs_draws else 6e6
+        self._most_entries = _MOST_SUMMED_IF_WEIGHED if self._weighs_draws else _MOST_SUMMED
 
     def work(self, size: Size) -> Numbers:
         entries = np.minimum(count_within(size.n, size.k) * self._draws, self._most_entries)
-        return 10 * entries + 150 * size.k * self._draws
+        return _ENTRY_WORK * entries + _INTERVAL_WORK * size.k * self._draws
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         return joined([self._price(plan.n.item(), plan.clock[0], plan.hazard[0]) for plan in singly(plans)])
@@ -89,7 +102,9 @@ class MonteCarloPricer(Pricer):
 
     def _averaged(self, n: int, clock: Floats, widths: Floats, verdicts: _Verdicts) -> Prices:
         rates = self._lots.rates[verdicts.lots]
-        failed, duration, inspections = np.zeros((3, len(rates)))
+        failed = np.zeros(len(rates))
+        duration = np.zeros(len(rates))
+        inspections = np.zeros(len(rates))
         for elapsed, width in zip(np.cumsum(widths), clock, strict=True):
             running = 1 - failed**n
             duration = duration + width * running
@@ -107,8 +122,8 @@ class MonteCarloPricer(Pricer):
         """None if they are too many."""
         k = len(widths)
         splits = 0.0 if self.rule.has_threshold else float(count_within(n, self.belief.cause_count - 1))
-        overflows = n * math.log(k + 1) > 600
-        if count_within(n, k) * k > _MOST_LISTED or overflows or splits * self._draws > 30 * _BLOCK:
+        overflows = n * math.log(k + 1) > _MOST_LOG_WAYS
+        if count_within(n, k) * k > _MOST_LISTED or overflows or splits * self._draws > _MOST_SPLIT_ENTRIES:
             return None
         totals = vectors_within(n, k)
         ways = log_ways(totals, n)
@@ -117,14 +132,14 @@ class MonteCarloPricer(Pricer):
             _, first, same = np.unique(state, return_index=True, return_inverse=True)
             totals = totals[first]
             ways = np.log(np.bincount(same, np.exp(ways)))
-        entries = (len(totals) * (1 + splits / 50) + splits * n / 2) * self._draws
+        entries = (len(totals) * (1 + splits / _SPLITS_AN_ENTRY) + splits * n / 2) * self._draws
         return _States(totals, ways) if entries <= self._most_entries else None
 
     def _chances(self, n: int, widths: Floats, totals: Ints, ways: Floats) -> Iterator[Floats]:
         """P(totals | draw), in blocks of rows."""
         logs = np.vstack([log_fail(widths, self._lots.rates), -self._lots.rates, np.ones(self._draws)])
         counts = np.column_stack([totals, exposure_of(n, widths, totals), ways])
-        step = max(_BLOCK // self._draws, 4)
+        step = max(_BLOCK // self._draws, _FEWEST_ROWS)
         for start in range(0, len(totals), step):
             yield np.exp(np.maximum(counts[start : start + step] @ logs, _NEGLIGIBLE_LOG))
 
@@ -145,7 +160,7 @@ class MonteCarloPricer(Pricer):
     def _summed_by_loss(self, n: int, widths: Floats, states: _States) -> _Verdicts:
         totals, ways = states
         excess = self._losses - self.costs.reject
-        log_shares = np.log(np.maximum(self._lots.shares.T, 1e-300))
+        log_shares = np.log(np.maximum(self._lots.shares.T, TINY))
         failures = totals.sum(axis=1)
         accepted = np.zeros(self._draws)
         concentration = 0.0
@@ -173,7 +188,7 @@ class MonteCarloPricer(Pricer):
         evidence = evidence_of(n, widths, totals, rng.multinomial(n - alive, self._lots.shares[lots]))
         if not self.rule.has_threshold:
             found = self.belief.posteriors(evidence)
-            effective = 1 / max(float(np.mean(1 / found.effective_draws)), 1e-300)
+            effective = 1 / max(float(np.mean(1 / found.effective_draws)), TINY)
             return _Verdicts(lots, (found.loss <= self.costs.reject).astype(float), effective_draws=effective)
         statistics = Observations(self.belief, evidence).values(self.rule.statistic)
         cut = self._best_cut(statistics, self._losses[lots] - self.costs.reject) if self.cut is None else self.cut
@@ -184,7 +199,7 @@ class MonteCarloPricer(Pricer):
         order = np.argsort(statistics, kind="stable")
         edges = np.concatenate([[0], statistics[order], [math.inf]])
         cost = np.append(0, np.cumsum(excess[order]))
-        cost[(edges[1:] <= edges[:-1] * (1 + 4 * TIE)) | (edges[1:] <= self.rule.lowest_cut)] = math.inf
+        cost[(edges[1:] <= edges[:-1] * (1 + _LEAST_GAP)) | (edges[1:] <= self.rule.lowest_cut)] = math.inf
         best = int(np.argmin(cost))
         finite_end = 2 * edges[best] + edges[1] + self.rule.lowest_cut
         return float(edges[best] + min(edges[best + 1], finite_end)) / 2

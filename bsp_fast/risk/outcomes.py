@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.action import Action
-from ..model.arrays import Floats, Ints
+from ..model.arrays import TINY, Floats, Ints
 from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
 from ..model.problem import Problem, shape_range
@@ -85,7 +85,7 @@ def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = N
     rule = settled(problem, plan, rule)
     found = belief.posteriors(evidence)
     probability = np.exp(ways + found.log_evidence)
-    issue(few_draws_warning(1 / max(float(probability @ (1 / found.effective_draws)), 1e-300)))
+    issue(few_draws_warning(1 / max(float(probability @ (1 / found.effective_draws)), TINY)))
     return Outcomes(
         plan=plan,
         rule=rule,

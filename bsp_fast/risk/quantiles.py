@@ -10,6 +10,7 @@ from ..model.arrays import Floats
 from .schedules import Size
 
 _EXTREME = 1e-15  # a level is kept this far from 0 and 1, where the normal quantile is infinite
+_SKEW = 5  # the MLE is skewed in proportion to its relative error, so the window widens by this many times that
 
 
 def likely_window(size: Size, rate: float, level: float, width: float) -> tuple[Floats, Floats]:
@@ -19,7 +20,7 @@ def likely_window(size: Size, rate: float, level: float, width: float) -> tuple[
         return np.zeros_like(failures), np.full_like(failures, math.inf)
     error = 1 / np.sqrt(failures + 1)
     middle = statistics.NormalDist().inv_cdf(min(max(level, _EXTREME), 1 - _EXTREME))
-    reach = width * (1 + 5 * error)
+    reach = width * (1 + _SKEW * error)
     return rate * np.exp((middle - reach) * error), rate * np.exp((middle + reach) * error)
 
 

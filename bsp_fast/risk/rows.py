@@ -7,14 +7,16 @@ import numpy as np
 
 from ..kernels.posterior import posterior_means
 from ..kernels.types import Nodes, Plans, Terms
-from ..model.arrays import Floats, Numbers
+from ..model.arrays import TINY, Floats, Numbers
 from ..model.values import derived
 from .belief import Belief
 from .evidence import log_fail
 from .schedules import Size, size_of
 
 _TREND_FAILURES = 300  # the nodes that resolve this many find the highest acceptable rate to a few percent
-_TREND_DEPTH = 25.0
+_TREND_DEPTH = 25.0  # rarer rates than e to minus this have little bearing on the work
+_LIKELY_DEVIATIONS = 2  # of the failures above their mean, which is already that of the prior's highest rate
+_SPARE_ROWS = 10  # for the long tail of a count whose mean is small
 
 
 def most_failures(nodes: Nodes, plans: Plans, depth: float) -> int:
@@ -65,7 +67,7 @@ def doubtful_rows(belief: Belief, size: Size) -> Floats:
 def likely_rows(belief: Belief, size: Size) -> Numbers:
     """A quick estimate of `most_failures`."""
     mean = -size.n * np.expm1(-derived(belief, _verge_of).top_rate * size.duration)
-    return np.asarray(np.minimum(mean + 2 * np.sqrt(mean) + 10, size.n))
+    return np.asarray(np.minimum(mean + _LIKELY_DEVIATIONS * np.sqrt(mean) + _SPARE_ROWS, size.n))
 
 
 def _verge_of(belief: Belief) -> _Verge:
@@ -79,7 +81,7 @@ def _verge_of(belief: Belief) -> _Verge:
     rate = float(nodes.rate[dear[0]])
     weights = np.exp(nodes.log_weight)
     mean = float(weights @ nodes.rate)
-    relative_variance = max(float(weights @ (nodes.rate / mean - 1) ** 2), 1e-300)
+    relative_variance = max(float(weights @ (nodes.rate / mean - 1) ** 2), TINY)
     return _Verge(rate, max(rate / mean - 1, 0.0) / relative_variance, top_rate)
 
 

@@ -13,8 +13,15 @@ from .combinations import count_within
 from .rows import doubtful_rows, mean_ranges, most_failures
 from .schedules import Size, single_size
 
-_SAMPLED_ROWS = 24
+_SAMPLED_ROWS = 24  # the work changes smoothly with the failures, so the other rows are interpolated
 _SAMPLED_SPLITS = 2000  # in each; one more is counted as open, so the estimate is never 0
+_ROW_MARGIN = 1.5  # `doubtful_rows` is rough, so the samples reach this many times as far
+
+# Work, in nanoseconds.
+_SPLIT_WORK = 4.0
+_SIGNED_SPLIT_WORK = 100.0  # a loss that is not monotone gives a split no single threshold to look for
+_LINE_WORK = 40  # of starting a line of splits
+_ENTRY_WORK = 2  # and more for each entry of the quadratic
 
 
 def splitting_work(belief: Belief, size: Size, precision: float, listing_factor: float = 1.0) -> Floats:
@@ -28,7 +35,8 @@ def split_work(belief: Belief, failures: Numbers) -> Numbers:
     """Of one split. Starting a line of them takes a pass over the quadratic's entries."""
     causes = belief.cause_count
     lines = (causes - 1) / (failures + causes)
-    return (4.0 if belief.terms.monotone else 100.0) + lines * (40 + 2 * causes**2)
+    each = _SPLIT_WORK if belief.terms.monotone else _SIGNED_SPLIT_WORK
+    return each + lines * (_LINE_WORK + _ENTRY_WORK * causes**2)
 
 
 def _all_splits(rows: Numbers, causes: int) -> Numbers:
@@ -42,7 +50,7 @@ def listing_work(belief: Belief, nodes: Nodes, plans: Plans) -> float:
     """A closer estimate for one plan, from seeded samples of the splits that closing branches leaves."""
     most = most_failures(nodes, plans, belief.depth)
     means = mean_ranges(nodes, plans, most)
-    doubtful = min(most, math.ceil(1.5 * float(doubtful_rows(belief, single_size(plans)))))
+    doubtful = min(most, math.ceil(_ROW_MARGIN * float(doubtful_rows(belief, single_size(plans)))))
     causes = belief.cause_count
     rng = np.random.default_rng(0)
     rows = np.unique(np.linspace(0, doubtful, _SAMPLED_ROWS).astype(np.int64))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..kernels.types import Nodes, Plans
 from ..model import checks
-from ..model.arrays import Floats
+from ..model.arrays import TINY, Floats
 from ..model.errors import Fault, InputError
 from ..model.priors import Prior
 from ..model.problem import Problem, cost_of_test
@@ -24,7 +24,7 @@ from .prices import Chances, Prices, running_prices
 from .schedules import single_size
 
 ChanceOf = Callable[[Nodes, Urn, Accuracy], Chances]
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 3  # of tightening the accuracy; each prices every term again
 _LONGEST_STEP = 1e-6  # of the accuracy, from one round to the next
 _SAFETY = 2  # a round aims this far below its target
 
@@ -55,7 +55,7 @@ class _Term(NamedTuple):
 
 def _tilted(nodes: Nodes, feature: Floats) -> tuple[Nodes, float]:
     """The law in proportion to `feature`, and the feature's mean."""
-    logs = nodes.log_weight + np.log(np.maximum(feature, 1e-300))
+    logs = nodes.log_weight + np.log(np.maximum(feature, TINY))
     log_mean = np.logaddexp.reduce(logs)
     return nodes._replace(log_weight=logs - log_mean), float(np.exp(log_mean))
 
@@ -109,11 +109,11 @@ def tilted_prices(plans: Plans, truth: Belief, by_cause: bool, chance_of: Chance
 
     def relative_error(prices: Prices) -> float:
         assert prices.error is not None
-        return float(prices.error.item() / max(prices.risk(costs, n).item(), 1e-300))
+        return float(prices.error.item() / max(prices.risk(costs, n).item(), TINY))
 
     best_decision = np.exp(nodes.log_weight) @ np.minimum(truth.mean_loss(nodes), costs.reject)
     rough_risk = float(cost_of_test(costs, n, inspections=1) + best_decision)
-    wanted = accuracy.wanted * min(rough_risk / max(_SAFETY * float(stakes.sum()), 1e-300), 1.0)
+    wanted = accuracy.wanted * min(rough_risk / max(_SAFETY * float(stakes.sum()), TINY), 1.0)
     best = priced(wanted, accuracy.patience)
     for _ in range(_MOST_ROUNDS):
         error = relative_error(best)
