@@ -1,4 +1,4 @@
-"""Early stopping at unequal times, against plain recursion over whole histories."""
+"""Early stopping, mostly at unequal times, against plain recursion over whole histories."""
 
 import functools
 import itertools
@@ -78,6 +78,11 @@ class Recursion:
 def small_case(seed):
     keys = random_keys(seed, signed=seed % 4 == 3) | ({"weibull_shape": 1.7} if seed % 2 else {})
     return keys, bsp.Plan(3 + seed % 2, np.cumsum(np.random.default_rng(seed).uniform(0.1, 0.6, 3)))
+
+
+def skip_sure_stops(monkeypatch, *, always):
+    monkeypatch.setattr(sequential, "_LEAST_BOUNDED_STATES", 0 if always else math.inf)
+    monkeypatch.setattr(sequential, "_LEAST_BOUNDED_ROWS", 0)
 
 
 @pytest.mark.parametrize("case", real_cases("early_stopping"))
@@ -176,12 +181,44 @@ def test_error_bounds_are_true(seed, crude, monkeypatch):
 @pytest.mark.parametrize("least", [1e-3, 1e-11])
 def test_screening_on_the_lattice_has_a_true_bound(seed, least, monkeypatch):
     monkeypatch.setattr(sequential, "_LEAST_SCREENED", least)
+    skip_sure_stops(monkeypatch, always=seed % 2 == 1)
     belief = belief_of(problem_of(random_keys(seed, signed=seed == 3)))
     pricer = sequential.SequentialPricer(belief, RULE, SERIAL)
     plans = batch_of(bsp.Plan.equal(20, 0.02 * 3**seed, 7), belief.clock)
     screened = pricer.policy(plans, likely_only=True)
     assert abs(screened.cost - pricer.policy(plans).cost) <= screened.error + 1e-12
     assert screened.error < 2 * 20 * 7 * least * (belief.costs.reject + 20 * belief.costs.salvage)
+
+
+def even_case(seed, n, k):
+    keys = small_case(seed)[0]
+    hazard = np.random.default_rng(seed).uniform(0.3, 3) / k
+    return keys, bsp.Plan(n, (hazard * np.arange(1, k + 1)) ** (1 / keys.get("weibull_shape", 1)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_skipping_sure_stops_matches_recursion(seed, monkeypatch):
+    skip_sure_stops(monkeypatch, always=True)
+    keys, plan = even_case(seed, 3, 1 + seed % 4)
+    recursion = Recursion(keys, plan)
+    cost, _ = recursion.best((), (0,) * recursion.oracle.causes)
+    assert sequential.even_policy(belief_of(problem_of(keys)), plan).cost == approx(cost, rel=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_skipping_sure_stops_and_splits_changes_nothing(seed, monkeypatch):
+    keys, plan = even_case(seed, 14, 7)
+    belief = belief_of(problem_of(keys))
+    skip_sure_stops(monkeypatch, always=False)
+    plain = sequential.even_policy(belief, plan)
+    figures = np.ravel(plain.itemised(SERIAL)[:6])
+    skip_sure_stops(monkeypatch, always=True)
+    monkeypatch.setattr(sequential, "_BLOCK", 11)
+    monkeypatch.setattr(sequential, "_NARROW_BLOCK", 3)
+    quick = sequential.even_policy(belief, plan)
+    for made in range(1, plan.k + 1):
+        assert np.array_equal(quick.every_action(made)[0], plain.every_action(made)[0])
+    assert np.ravel(quick.itemised(SERIAL)[:6]) == approx(figures, rel=1e-11, abs=1e-13)
 
 
 def test_the_bound_covers_failures_past_the_last_split(monkeypatch):

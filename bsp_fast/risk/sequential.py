@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.new_failures import Forecast, evidence_growth
 from ..kernels.posterior import RateMeans, lattice_means
-from ..kernels.sequential import MET_TO, MOST_NEW, OPEN_TO, Scratch, SplitTree, StepPayoff, induction_step, narrow_reach
+from ..kernels.sequential import Scratch, SplitTree, StepPayoff, induction_step
+from ..kernels.sequential_reach import MET_TO, MOST_NEW, OPEN_FROM, OPEN_TO, Stakes, doubtful_spans, narrow_reach
 from ..kernels.types import Nodes, Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, InputError, Instead, Wording
@@ -25,10 +27,26 @@ from .summing import known_rate
 from .threads import SERIAL, Threads
 from .truth import tilted_prices
 
-_MOST_STATES = 4e7  # at one inspection, 40 bytes each; and 25 times as many in all, a byte each
+SURELY = 1 - 1e-13  # a greater chance of rejecting leaves no loss but rounding
+_MOST_STATES = 4e7  # at one inspection, 40 bytes each
+_MOST_ACTIONS = 1e9  # the states at the last inspection times the inspections, a byte each
 _LEAST_SCREENED = 1e-11  # the chance that screening may drop from a row of states; in all, about 1e-8
 _ALWAYS_WHOLE = 5e6  # work: a smaller plan is solved in full even when screening
-_BLOCK = 384  # scores that are taken together: enough to vectorise, few enough to stay in the cache
+_MOST_HAZARD = 1e3  # in one interval: no item survives it, to the last digit
+_BLOCK = 256  # scores that are taken together: enough to vectorise, few enough to stay in the cache
+_NARROW_BLOCK = 128  # the same when a policy is followed: a narrower block has fewer splits from which it goes on
+# Finding the sure stops takes longer than it saves in a plan with fewer states, or with fewer splits × inspections.
+_LEAST_BOUNDED_STATES = 40_000
+_LEAST_BOUNDED_ROWS = 8
+
+# Work, in nanoseconds, for a plan in which no stop is sure. Most plans of two causes take a third of it.
+_PLAN_WORK = 100_000  # of setting up the arrays
+_INSPECTION_WORK = 5000  # of one call to the kernel
+_MEANS_WORK = 150  # of the posterior of one (d, s)
+_STATE_WORK = 6  # of choosing a state's action
+_READ_WORK = 0.25  # a state reads a value for each cause, and one more, for each number of new failures
+_CHANCE_WORK = 5  # of the chance of that number. The splits share it, so it fades about as the cube of the causes
+_PASSES_WITH_LIMITS = 3  # risk limits add one for the good lot and one for the bad
 
 
 class Payoff(NamedTuple):
@@ -55,6 +73,10 @@ def split_tree(belief: Belief, n: int) -> SplitTree:
     return SplitTree(first, child, chance, *share_factors(terms.linear, terms.quadratic, weights))
 
 
+def _forecast_of(means: RateMeans) -> Forecast:
+    return Forecast(means.log_evidence, evidence_growth(means.log_evidence))
+
+
 class Policy:
     """The cheapest action at every state of one plan, and its expected cost from the start, the items aside.
 
@@ -75,18 +97,6 @@ class Policy:
         self._most_splits = int(splits[n])
         self._negligible = math.exp(-belief.depth)
         self._actions = [np.empty(states, np.int8) for states in (1, *self._ends[:, -1])]
-        self._reach = np.zeros((k + 1, n + 1, MOST_NEW + 1), np.int64)
-        self._reach[0, 0, MET_TO] = 1
-        self._on_leaving = 0.0
-        self.error = 0.0
-        if likely_only:
-            lost = narrow_reach(self._means.log_evidence, _LEAST_SCREENED, self._reach, self._scratch())
-            self._on_leaving = float(self._costs.reject)
-            self.error = lost * (self._costs.reject + n * self._costs.salvage)
-        else:
-            self._reach[1:, :, MET_TO] = scores
-            self._reach[:-1, :-1, OPEN_TO] = self._reach[:-1, :-1, MET_TO]
-            self._reach[:, :, MOST_NEW] = n - np.arange(n + 1)
         everything = Payoff(
             on_accept=belief.terms.constant,
             per_loss=1.0,
@@ -94,14 +104,57 @@ class Policy:
             per_failure=self._costs.salvage,
             per_interval=self._costs.inspection + self._costs.time * self._clock,
         )
+        self._forecast = _forecast_of(self._means)
+        self._reach = self._whole_reach(everything)
+        self._on_leaving = 0.0
+        self.error = 0.0
+        if likely_only:
+            lost = narrow_reach(self._forecast, _LEAST_SCREENED, self._reach)
+            self._on_leaving = float(self._costs.reject)
+            self.error = lost * (self._costs.reject + n * self._costs.salvage)
         self.cost = self._induce(everything, tree, self._means, choose=True)
+
+    def _whole_reach(self, payoff: Payoff) -> Ints:
+        """Every state is met, and a test may go on from any at which it does not surely stop."""
+        n = self._n
+        k = self._k
+        failures = np.arange(n + 1)
+        alive = n - failures
+        reach = np.zeros((k + 1, n + 1, MOST_NEW + 1), np.int64)
+        reach[0, 0, MET_TO] = 1
+        reach[1:, :, MET_TO] = np.outer(np.arange(k), failures) + 1
+        reach[:-1, :-1, OPEN_TO] = reach[:-1, :-1, MET_TO]
+        reach[:, :, MOST_NEW] = alive
+        if self._ends[:, -1].sum() >= _LEAST_BOUNDED_STATES and self._most_splits * k >= _LEAST_BOUNDED_ROWS:
+            spans = doubtful_spans(self._means, self._forecast, self._stakes(payoff))
+            survived = np.outer(np.arange(k - 1), alive)  # before the last interval, by the items that still work
+            reach[1:-1, :, OPEN_FROM] = np.clip(spans[:, 0] - survived, 0, reach[1:-1, :, MET_TO])
+            reach[1:-1, :, OPEN_TO] = np.clip(spans[:, 1] - survived, 0, reach[1:-1, :, MET_TO])
+        return reach
+
+    def _stakes(self, payoff: Payoff) -> Stakes:
+        first = self._tree.first[: self._n + 2]
+
+        def extremes(factor: Floats) -> Floats:
+            own = factor[: first[-1]]
+            return np.column_stack([np.minimum.reduceat(own, first[:-1]), np.maximum.reduceat(own, first[:-1])])
+
+        return Stakes(
+            on_accept=float(payoff.on_accept),
+            g1=extremes(self._tree.g1),
+            g2=extremes(self._tree.g2),
+            on_reject=float(payoff.on_reject),
+            per_failure=float(payoff.per_failure),
+            on_going=float(np.min(payoff.per_interval)),
+        )
 
     def _induce(self, payoff: Payoff, tree: SplitTree, means: RateMeans, *, choose: bool = False) -> float:
         """The expected payoff, for lots whose causes follow `tree` and whose rates give `means`."""
         on_going = np.zeros(self._k + 1)  # no interval follows the last inspection
         on_going[:-1] = payoff.per_interval
         values, later_values = np.empty((2, self._ends[-1, -1]))
-        scratch = self._scratch()
+        forecast = self._forecast if means is self._means else _forecast_of(means)
+        scratch = self._scratch(_BLOCK if choose else _NARROW_BLOCK)
         for m in range(self._k, -1, -1):
             step = StepPayoff(
                 on_accept=float(payoff.on_accept),
@@ -114,19 +167,18 @@ class Policy:
             )
             values, later_values = later_values, values
             induction_step(
-                tree, means, m, self._reach[m], step, choose, self._actions[m], values, later_values, scratch
+                tree, means, forecast, m, self._reach[m], step, choose, self._actions[m], values, later_values, scratch
             )
         return float(values[0])
 
-    def _scratch(self) -> Scratch:
-        scores = self._n * (self._k - 1) + 1
-        width = min(scores, _BLOCK)
+    def _scratch(self, block: int) -> Scratch:
+        width = min(self._n * (self._k - 1) + 1, block)
         return Scratch(
-            growth=np.empty((self._n, scores)),
             shared=np.empty(width),
-            chance=np.empty((self._n + 1, scores)),
+            chance=np.empty((self._n + 1, width)),
             total=np.empty(self._most_splits * width),
             spare=np.empty(self._most_splits * width),
+            bands=np.empty((self._n + 1, 2), np.int64),
         )
 
     def total(self) -> Prices:
@@ -143,7 +195,7 @@ class Policy:
         reject, failures, inspections = found[:3]
         duration = inspections * float(self._clock[0]) if steady else found[-1]
         running = float(cost_of_test(self._costs, 0, failures=failures, duration=duration, inspections=inspections))
-        loss = self.cost - running - self._costs.reject * reject if reject < 1 - 1e-13 else 0.0
+        loss = self.cost - running - self._costs.reject * reject if reject < SURELY else 0.0
         return Prices(*np.array([[1 - reject, reject, loss, failures, duration, inspections]]).T)
 
     def expected_for(self, payoff: Payoff, nodes: Nodes, urn: Urn) -> float:
@@ -156,7 +208,7 @@ class Policy:
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
         tree = self._tree._replace(chance=np.tile(shares, (len(self._tree.chance), 1)))
-        means = lattice_means(known_rate(min(rate, 1e3 / self._h)), self._n, self._k, self._h)
+        means = lattice_means(known_rate(min(rate, _MOST_HAZARD / self._h)), self._n, self._k, self._h)
         return self._induce(Payoff(on_accept=1), tree, means)
 
     def after(self, totals: Ints, causes: Ints) -> NDArray[np.int8]:
@@ -181,17 +233,20 @@ class Policy:
 
 class SequentialPricer(Pricer):
     method = "lattice"
-    most_work = 1e10
-    most_search_work = 6e8
+    most_work = 1e10  # one plan cannot be shared among threads, nor interrupted within an inspection
+    most_search_work = 6e8  # a search prices about a hundred plans near the best
     _tree: SplitTree | None = None  # the largest so far, which serves every smaller n
 
     def work(self, size: Size) -> Numbers:
         n, k, _ = size
         causes = self.belief.cause_count
-        states = count_within(n, causes) * (n * (k - 1) * causes / (causes + 1) + 1)
-        steps = states * k / 2 * (6 + n / (causes + 2) * (causes + 1 + 20 / causes**3) / 4)
-        work = (100_000 + 5000 * k + 150 * n * n * k + steps) * (3 if self.demands else 1)
-        return np.where((states > _MOST_STATES) | (states * k > 25 * _MOST_STATES), math.inf, work)
+        mean_failures = n * causes / (causes + 1)  # over the splits
+        mean_alive = n / (causes + 2)  # over the states
+        states = count_within(n, causes) * (mean_failures * (k - 1) + 1)  # at the last inspection; half that on average
+        state_work = _STATE_WORK + mean_alive * (_READ_WORK * (causes + 1) + _CHANCE_WORK / causes**3)
+        work = _PLAN_WORK + _INSPECTION_WORK * k + _MEANS_WORK * n * n * k + states / 2 * k * state_work
+        passes = _PASSES_WITH_LIMITS if self.demands else 1
+        return np.where((states > _MOST_STATES) | (states * k > _MOST_ACTIONS), math.inf, passes * work)
 
     def _refusal(self, size: Size) -> Wording:
         reach = f" can solve n up to {self.largest_n(size, self.most_work):,} with these inspections; or use "

@@ -22,7 +22,7 @@ from .histories import Histories, OutOfWorkError, Pass, split_masses
 from .pricer import Pricer
 from .prices import Chances, Prices, joined
 from .schedules import Size, batch_of, is_even, single_size, singly
-from .sequential import Policy, even_policy, require_sequential, split_tree
+from .sequential import SURELY, Policy, even_policy, require_sequential, split_tree
 from .threads import SERIAL, Threads
 
 _MOST_SPLITS = 300_000  # in the tree, which then takes a tenth of a second to build
@@ -33,7 +33,6 @@ _FIRST_WORK = 4e8  # a plan whose first pass takes more is far out of reach
 _TREND = Trend(order=1.0, growth=0.9)  # at first, histories multiply nearly as fast as the setting falls
 _USEFUL_ERROR = 0.01  # a looser tolerance is not worth suggesting
 _SCREENING = Accuracy(wanted=1e-6, loosest=math.inf, patience=1e8)
-_QUICK_WORK = 2e7  # what screening usually takes
 _CHANCE_PATIENCE = 0.1  # of that for the risk: chances are wanted for many lots, and to fewer digits
 _LOOSEST_CHANCE = 5e-3  # an error that a plot would show is worth any patience
 _LOTS_A_PASS = 8
@@ -41,10 +40,17 @@ _DECISION_STEP = 30  # by which the setting falls while an action is in doubt
 _DECISION_WORK = 3e10  # for one pass of that
 _START = np.empty(0, np.int64)
 
+# Work, in nanoseconds.
+_PLAN_WORK = 1e6  # of setting up the arrays
+_HISTORY_WORK = 500  # of one history's posterior
+_READ_WORK = 8  # each split of a history reads a value for each cause, and two more
+_QUICK_WORK = 2e7  # what screening usually takes
+_TREE_WORK = 1000  # of one split in the tree, which even a quick pass builds
+
 
 class UnequalSequentialPricer(Pricer):
     method = "merge"
-    most_search_work = 6e8
+    most_search_work = 6e8  # as at equal intervals
     _splits: tuple[SplitTree, Floats] | None = None  # the largest so far, which serves every smaller n
 
     @cached_property
@@ -61,9 +67,10 @@ class UnequalSequentialPricer(Pricer):
         n, k, _ = size
         failures = np.minimum(n, self._most_failures)
         causes = self.belief.cause_count
-        whole = 1e6 + count_within(failures, k) * (500 + 8 * (causes + 2) * count_within(failures, causes - 1))
+        splits = count_within(failures, causes - 1)
+        whole = _PLAN_WORK + count_within(failures, k) * (_HISTORY_WORK + _READ_WORK * (causes + 2) * splits)
         if self._closes_rare:
-            quick = np.minimum(whole, _QUICK_WORK + 1000 * count_within(failures, causes))
+            quick = np.minimum(whole, _QUICK_WORK + _TREE_WORK * count_within(failures, causes))
             return np.where(k * failures > _MOST_CHILDREN, math.inf, quick)
         return np.where(n > failures, math.inf, whole)
 
@@ -148,7 +155,7 @@ class UnequalSequentialPricer(Pricer):
             return Prices(zero, zero, value[[COST]], zero, zero, zero)
         reject, failures, duration, inspections = value[[REJECTED, FAILURES, DURATION, INSPECTIONS]].tolist()
         running = float(cost_of_test(self.costs, 0, failures=failures, duration=duration, inspections=inspections))
-        loss = value[COST] - running - self.costs.reject * reject if reject < 1 - 1e-13 else 0.0
+        loss = value[COST] - running - self.costs.reject * reject if reject < SURELY else 0.0
         return Prices(*np.array([[1 - reject, reject, loss, failures, duration, inspections]]).T)
 
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:
