@@ -10,6 +10,10 @@ from pytest import approx
 
 import bsp_fast as bsp
 from bsp_fast.risk import tied_belief
+from bsp_fast.risk.belief import belief_of
+from bsp_fast.risk.schedules import batch_of
+from bsp_fast.risk.threads import SERIAL
+from bsp_fast.risk.tied import TiedPricer
 
 from . import lots_oracle
 from .cases import EXAMPLE, plan_of, problem_of, real_cases
@@ -39,6 +43,17 @@ def test_real_cases(case):
     assert (found.risk, found.p_accept) == approx(tuple(case["expected"].values()), rel=5e-9)
     assert found.error_bound <= 1e-9 * found.risk
     assert found == bsp.evaluate(problem, plan, workers=1)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_plans_that_share_their_lots_in_a_search_keep_their_prices(model):
+    problem = problem_of(keys_of(model))
+    belief = belief_of(problem)
+    pricer = TiedPricer(belief, bsp.BayesRule(), SERIAL).for_search()
+    for h in 0.1, 0.11, 0.13, 0.3, 0.02:
+        plan = bsp.Plan.equal(5, h, 2)
+        risk = pricer.price(batch_of(plan, belief.clock)).risk(belief.costs, plan.n)
+        assert risk.item() == approx(bsp.evaluate(problem, plan).risk, rel=1e-9)
 
 
 @pytest.mark.parametrize("model", MODELS)

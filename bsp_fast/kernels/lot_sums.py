@@ -28,11 +28,26 @@ class RowLots(NamedTuple):
     by_feature: Floats  # that, times what the split multiplies the feature by
 
 
+@kernel
+def row_stakes(weight: Floats, feature: Floats, margin: float, least: float, most: float) -> tuple[float, float]:
+    """The most that accepting could gain on these lots, and the most that it could cost.
+
+    A split multiplies the feature by `least` to `most`, and accepting costs that product less the `margin`.
+    """
+    gain = harm = 0.0
+    for lot in range(len(weight)):
+        gain += weight[lot] * max(margin - least * feature[lot], 0.0)
+        harm += weight[lot] * max(most * feature[lot] - margin, 0.0)
+    return gain, harm
+
+
 @summing
-def _group_sums(earlier: Floats, last: Floats, feature: Floats, start: int, stop: int) -> tuple[float, float]:
+def _group_sums(
+    earlier: Floats, last_but_one: Floats, last: Floats, feature: Floats, start: int, stop: int
+) -> tuple[float, float]:
     mass = moment = 0.0
     for lot in range(np.uint64(start), np.uint64(stop)):
-        term = earlier[lot] * last[lot]
+        term = earlier[lot] * last_but_one[lot] * last[lot]
         mass += term
         moment += term * feature[lot]
     return mass, moment
@@ -59,17 +74,9 @@ def _multiply(above: Floats, cell: Floats, below: Floats, priced_from: int) -> f
 
 
 @helper
-def _add_totals(
-    lots: RowLots, margin: float, earlier: Floats, last: Floats, scratch: Floats, excess: Floats, found: Floats
-) -> None:
-    """Judge and add the outcomes that share one vector of interval totals."""
+def _add_totals(lots: RowLots, margin: float, masses: Floats, moments: Floats, excess: Floats, found: Floats) -> None:
+    """Judge and add the outcomes that share one vector of interval totals, from each group's sums."""
     groups = len(lots.first) - 1
-    masses = scratch[0]
-    moments = scratch[1]
-    for group in range(groups):
-        masses[group], moments[group] = _group_sums(
-            earlier, last, lots.feature, lots.first[group], lots.first[group + 1]
-        )
     for split in range(len(excess)):
         excess[split] = 0.0
     for group in range(lots.judging):
@@ -82,6 +89,35 @@ def _add_totals(
         found[1, group - lots.weighed] += moments[group] * _accepted_part(lots.by_feature[group], excess)
 
 
+@helper
+def _add_endings(
+    lots: RowLots,
+    margin: float,
+    floor: float,
+    earlier: Floats,
+    cells: Floats,
+    left: int,
+    scratch: Floats,
+    excess: Floats,
+    found: Floats,
+) -> None:
+    """Each way for the last two intervals to share the failures that are `left`, in one pass over the lots each."""
+    masses = scratch[0]
+    moments = scratch[1]
+    for in_last in range(left + 1):
+        last_but_one = cells[-2, left - in_last]
+        last = cells[-1, in_last]
+        priced = 0.0
+        for group in range(len(masses)):
+            start = lots.first[group]
+            stop = lots.first[group + 1]
+            masses[group], moments[group] = _group_sums(earlier, last_but_one, last, lots.feature, start, stop)
+            if group >= lots.weighed:
+                priced += masses[group]
+        if priced > floor:
+            _add_totals(lots, margin, masses, moments, excess, found)
+
+
 @kernel
 def accepted_in_row(lots: RowLots, margin: float, d: int, floor: float) -> tuple[Floats, Floats]:
     """P(accept) and E[loss less the constant; accept] within the row, for each group that is priced.
@@ -89,14 +125,15 @@ def accepted_in_row(lots: RowLots, margin: float, d: int, floor: float) -> tuple
     The multinomial chance of the totals is a product of Poisson chances, none above 1, over Poisson(d; d). A branch
     whose product is below `floor` is left out.
     """
-    k, count = lots.share.shape
+    intervals, count = lots.share.shape
+    k = max(intervals, 2)  # a single interval gets a second, in which nothing fails
     groups = len(lots.first) - 1
     log_factorial = log_factorials(d)
     cells = np.empty((k, d + 1, count))
-    product = np.empty((k + 1, count))
+    product = np.empty((k, count))
     for m in range(k):
         for lot in range(count):
-            product[0, lot] = d * lots.share[m, lot]
+            product[0, lot] = d * lots.share[m, lot] if m < intervals else 0.0
         fill_poisson(product[0], log_factorial, product[1], cells[m])
     scale = math.exp(log_factorial[d] + d - d * math.log(max(d, 1)))
     for lot in range(count):
@@ -110,8 +147,8 @@ def accepted_in_row(lots: RowLots, margin: float, d: int, floor: float) -> tuple
     failures[0] = -1
     left[0] = d
     while level >= 0:
-        if level == k - 1:
-            _add_totals(lots, margin, product[level], cells[level, left[level]], scratch, excess, found)
+        if level == k - 2:
+            _add_endings(lots, margin, floor, product[level], cells, left[level], scratch, excess, found)
             level -= 1
             continue
         failures[level] += 1

@@ -33,6 +33,11 @@ class Accuracy(NamedTuple):
     loosest: float
     patience: float
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether any error will do once the patience runs out, as for a runner-up or a plot."""
+        return self.loosest == math.inf
+
     def scaled(self, share: float) -> "Accuracy":
         return Accuracy(self.wanted * share, self.loosest * share, self.patience)
 
@@ -109,7 +114,7 @@ def _next_target(now: Attempt[T], accuracy: Accuracy, trend: Trend) -> float | N
     """The error for the next pass to aim at, or None if a smaller one is not worth the wait."""
     if trend.work_for(now, accuracy.wanted) <= accuracy.patience or accuracy.loosest <= accuracy.wanted:
         return accuracy.wanted
-    if now.error <= accuracy.loosest < math.inf and now.work >= _PILOT_WORK:
+    if not accuracy.is_quick and now.error <= accuracy.loosest and now.work >= _PILOT_WORK:
         return None
     affordable = trend.error_for(now, accuracy.patience / _NEAR_ENOUGH)
     if now.error <= min(_NEAR_ENOUGH * affordable, accuracy.loosest):

@@ -1,7 +1,9 @@
 """Pricing under a model that does not separate, by sums over the outcomes for a weighted set of lots."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -18,22 +20,46 @@ from .prices import Chances, Prices, joined
 from .schedules import Size, single_size, singly
 from .threads import SERIAL, Threads
 from .tied_belief import TiedBelief
-from .tied_rows import RowSums, Side, Tested, row_sums
+from .tied_rows import LEAST_LOG_CHANCE, RowSums, Side, Tested, row_sums
 
 _SCREENING = 1e-11  # a search's error, relative to the stakes
 _ROWS_OF_ERROR = 1000  # each row may take this share of the tolerance: few are near it
 _MOST_TABLE = 6e7  # entries that a thread holds for one row
-_THREADED_WORK = 5e6
-_ACTIVE = 0.5  # the share of the lots that matter to a row
+_KEPT_SETS = 64  # of lots, for later plans of a search
+_MOST_KEPT_LOTS = 5000  # in such a set, so that all of them take some tens of megabytes
 _SPREAD = 6.0  # standard deviations of the failures of the worst acceptable lot, beyond which rows are rejected whole
+_KNOWN_FINENESS = 25  # times the failures: a known lot's chance of acceptance is a step in the shape
+_LIKELY_DEPTH = 20.0  # a lot is likely if it is within this of the prior's peak, in log mass
+_LIKELY_FAILURES = 100  # nodes that resolve this many are close enough together to find the worst acceptable rate
+
+# Work, in nanoseconds.
+_THREADED_WORK = 5e6  # a smaller plan is not worth sharing among threads
+_PLAN_WORK = 1e6  # of making the lots
+_INTERVAL_WORK = 60  # of one lot's hazard in one interval
+_ROWS_MET = 4  # rows that have any mass, for each that is in doubt
+_ROW_WORK = 3e4  # of the calls for any row
+_LOT_WORK = 12  # of one lot's mass in a row
+_DOUBTFUL_ROW_WORK = 1e5  # of the further calls for a row that is in doubt
+_SPLIT_WORK = 10  # of one split's chance in one group
+_GROUP_ENTRIES = 20  # starting on a group takes as long as this many entries of a table
+_ENTRY_WORK = 0.5  # of one entry, in a loop that vectorises
+_ACTIVE = 0.5  # the share of the lots that matter to a row
+_PASSES_WITH_LIMITS = 2  # risk limits add one, which the good and the bad lot share
 
 
 class TiedPricer(Pricer):
     method = "enumerate"
     divisible = True
     most_work = 6e10  # past it, "auto" samples
-    most_search_work = 2e9
+    most_search_work = 2e9  # a search prices several hundred plans
     belief: TiedBelief
+    _kept_lots: Callable[[int, float, None, float], LotSet]  # when screening
+
+    def for_search(self) -> Self:
+        """Plans of one size and of like durations then share their lots."""
+        other = super().for_search()
+        other._kept_lots = lru_cache(maxsize=_KEPT_SETS)(self.belief.lots)
+        return other
 
     def _doubtful_rows(self, n: Numbers, duration: Numbers) -> Floats:
         """The failures up to which the verdict may be in doubt, which the lots must resolve."""
@@ -48,22 +74,24 @@ class TiedPricer(Pricer):
     def work(self, size: Size) -> Numbers:
         each = zip(*(np.ravel(side).tolist() for side in np.broadcast_arrays(*size)), strict=True)
         works = np.array([self._work(n, k, int(self._doubtful_rows(n, duration))) for n, k, duration in each])
-        return works.reshape(np.broadcast(*size).shape) * (2 if self.demands else 1)
+        return works.reshape(np.broadcast(*size).shape) * (_PASSES_WITH_LIMITS if self.demands else 1)
 
     def _work(self, n: int, k: int, rows: int) -> float:
         belief = self.belief
         if belief.samples_shares(rows):
             return math.inf
         lots = belief.lot_count(rows)
-        work = 1e6 + min(n + 1, 4 * rows) * (3e4 + 12 * lots) + 60 * k * lots
+        work = _PLAN_WORK + _INTERVAL_WORK * k * lots + min(n + 1, _ROWS_MET * rows) * (_ROW_WORK + _LOT_WORK * lots)
         if not self.rule.statistic.uses_timing:
             return work
         groups = belief.share_count(rows) * belief.shape_count(rows) if belief.ties_shares else 1.0
         splits = math.comb(rows + belief.cause_count - 1, rows)
-        if max(k * rows * lots * _ACTIVE, splits * (groups + belief.cause_count)) > _MOST_TABLE:
+        poisson_entries = k * rows * lots * _ACTIVE
+        if max(poisson_entries, splits * (groups + belief.cause_count)) > _MOST_TABLE:
             return math.inf
-        tables = rows * (2e5 + k * rows * lots * _ACTIVE / 2 + 10 * groups * splits)
-        return work + tables + float(count_within(rows, k)) * (lots * _ACTIVE + groups * (20 + splits)) / 2
+        tables = rows * (_DOUBTFUL_ROW_WORK + _ENTRY_WORK * poisson_entries + _SPLIT_WORK * groups * splits)
+        entries = lots * _ACTIVE + groups * (_GROUP_ENTRIES + splits)  # for each vector of interval totals
+        return work + tables + float(count_within(rows, k)) * entries * _ENTRY_WORK
 
     def _refusal(self, size: Size) -> Wording:
         return (
@@ -77,7 +105,14 @@ class TiedPricer(Pricer):
         n, k, duration = single_size(plan)
         widths = plan.hazard[0, : int(k)]
         rows = int(self._doubtful_rows(n, duration))
-        lots = belief.lots(rows, float(n * duration), float(widths.min()) if covers_all else None, float(n))
+        exposure = float(n * duration)
+        if covers_all:
+            lots = belief.lots(rows, exposure, float(widths.min()), float(n))
+        elif self.screening and belief is self.belief and belief.lot_count(rows) <= _MOST_KEPT_LOTS:
+            _, doublings = math.frexp(exposure)  # lots that serve a greater exposure serve this one too
+            lots = self._kept_lots(rows, 2.0**doublings, None, float(n))
+        else:
+            lots = belief.lots(rows, exposure, None, float(n))
         return Tested(lots, int(n), widths)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
@@ -113,9 +148,7 @@ class TiedPricer(Pricer):
 
     def _by_bayes(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> Prices:
         rows = self._rows(plan, judge, truth, threads)
-        total, accept, feature, error = (
-            math.fsum(np.sum(part) for part in column) for column in zip(*rows, strict=True)
-        )
+        total, accept, feature, error = (_sum_of(column) for column in zip(*rows, strict=True))
         loss = truth.terms.constant * accept + feature
         prices = self._with_running(plan, truth.tested, np.array([accept, total - accept, loss]) / total)
         return prices._replace(error=np.array([error]))
@@ -137,7 +170,7 @@ class TiedPricer(Pricer):
         most = tested.most_failures(self.belief.depth)
         if self.cut is not None:
             most = min(most, int(self.cut))
-        masses = (np.exp(np.maximum(tested.log_masses(d), -300)) for d in range(most + 1))
+        masses = (np.exp(np.maximum(tested.log_masses(d), LEAST_LOG_CHANCE)) for d in range(most + 1))
         accept, loss = np.cumsum([(mass.sum(), np.sum(mass * losses)) for mass in masses], axis=0).T
         choice, limited = self._best_count(plan, tested, loss - self.costs.reject * accept)
         row = min(choice, most)
@@ -159,9 +192,9 @@ class TiedPricer(Pricer):
         return int(counts[best]), Chances(chances.accept[best : best + 1], chances.error[:1])
 
     def _known(self, plan: Plans, rate: float, shares: Floats, mission_time: float | None) -> LotSet:
-        # A known lot's chance of acceptance is a step in the shape, which takes many more nodes than the prior's.
         n, _, duration = single_size(plan)
-        return self.belief.known_lots(rate, shares, mission_time, 25 * float(self._doubtful_rows(n, duration)))
+        failures = _KNOWN_FINENESS * float(self._doubtful_rows(n, duration))
+        return self.belief.known_lots(rate, shares, mission_time, failures)
 
     def _limit_lots(self, plan: Plans) -> list[LotSet]:
         """The good lot and the bad."""
@@ -198,6 +231,10 @@ class TiedPricer(Pricer):
         return Chances.exact((accept / mass)[None])
 
 
+def _sum_of(by_row: Sequence[Floats | float]) -> float:
+    return math.fsum(np.array(by_row).reshape(len(by_row), -1).sum(axis=1).tolist())
+
+
 def count_chances(known: Sequence[LotSet], test: Tested, counts: Ints) -> Floats:
     """P(at most each count), a row a count and a column a set of lots, on the same `test`."""
     columns = []
@@ -216,7 +253,7 @@ def _worst_acceptable(belief: TiedBelief) -> tuple[Floats, Floats]:
     terms = belief.terms
     rates = []
     for shape in shapes:
-        nodes = belief.in_use(shape).nodes(100, 0.0, depth=20.0)
+        nodes = belief.in_use(shape).nodes(_LIKELY_FAILURES, 0.0, depth=_LIKELY_DEPTH)
         speeds = belief.speeds(shape)
         # With a linear loss the lots that fail from one cause alone are the extremes.
         linear = np.full_like(speeds, terms.linear.min()) if terms.quadratic.any() else terms.linear

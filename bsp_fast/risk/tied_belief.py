@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,11 @@ from .lot_sets import LotSet, ShareRule, joined_lots, product_shares, sampled_sh
 
 _SHAPE_NODES = 10  # for a range of shapes, whatever the test
 _NARROW_NODES = 3  # for one too narrow to tell its ends apart
+_NARROW_GROWTH = 100  # for each unit of log shape: a range of 7% has all of the first
+_SPAN_NODES = 8  # more for each unit of log shape
+_SPAN_NODES_GROWTH = 2  # and for each unit of √failures, as the posterior narrows
+_RATE_NODES = 40  # about as many as a rule in the rate has with no failure
+_RATE_NODES_GROWTH = 8  # and for each unit of √failures
 _MOST_GROUPS = 20_000  # of a product rule in the shares; past it they are sampled
 _SAMPLED_SHARES = 1024
 _ROUGH_SHARES = 64  # enough to compare plans, since a verdict that they get wrong is one that matters little
@@ -88,15 +93,15 @@ class TiedBelief(Belief):
         if self.shapes is None:
             return np.array([self.clock.shape]), np.ones(1)
         low, high = self.shapes.low, self.shapes.high
-        points, weights = np.polynomial.legendre.leggauss(self.shape_count(failures))
+        points, weights = _legendre_rule(self.shape_count(failures))
         return low + (high - low) * (points + 1) / 2, weights / 2
 
     def shape_count(self, failures: float) -> int:
         if self.shapes is None:
             return 1
         span = math.log(self.shapes.high / self.shapes.low)
-        least = min(_NARROW_NODES + 100 * span, _SHAPE_NODES)
-        return 2 * math.ceil((least + span * (8 + 2 * math.sqrt(failures))) / 2)
+        least = min(_NARROW_NODES + _NARROW_GROWTH * span, _SHAPE_NODES)
+        return 2 * math.ceil((least + span * (_SPAN_NODES + _SPAN_NODES_GROWTH * math.sqrt(failures))) / 2)
 
     def share_count(self, failures: float) -> float:
         """Of the product rule."""
@@ -117,7 +122,7 @@ class TiedBelief(Belief):
 
     def lot_count(self, failures: float) -> float:
         """Roughly, of `lots`."""
-        return self.group_count(failures) * (40 + 8 * math.sqrt(failures))
+        return self.group_count(failures) * (_RATE_NODES + _RATE_NODES_GROWTH * math.sqrt(failures))
 
     def _share_rule(self, failures: float) -> ShareRule:
         weights = tuple(self.terms.weights.tolist())
@@ -308,6 +313,12 @@ class _GroupSums(NamedTuple):
 
     log_mass: Floats
     feature: Floats  # its posterior mean
+
+
+@lru_cache(maxsize=64)
+def _legendre_rule(count: int) -> tuple[Floats, Floats]:
+    """Kept, since it takes an eigenproblem and every plan of a search asks for one."""
+    return np.polynomial.legendre.leggauss(count)
 
 
 def _one_timing_log(lots: LotSet, spans: Spans) -> Floats:

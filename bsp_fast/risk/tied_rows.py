@@ -1,24 +1,25 @@
 """One plan's outcomes under a weighted set of lots, a row for each number of failures."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.lot_sums import RowLots, accepted_in_row
+from ..kernels.lot_sums import RowLots, accepted_in_row, row_stakes
 from ..kernels.types import Terms
 from ..model.arrays import Floats, Ints
-from .belief import share_factors
 from .combinations import log_share_means, log_ways, splits_of
 from .lot_sets import LotSet
 from .tied_belief import log_shares
 
-_LEAST_HAZARD = 1e-300
-_MOST_HAZARD = 1e9
+LEAST_LOG_CHANCE = -300.0  # keeps products of chances clear of the slow subnormal numbers
+_LEAST_HAZARD = 1e-300  # so that its logarithm is finite
+_MOST_HAZARD = 1e9  # so that its product with the items is finite; no item survives it
 _POSTERIOR_DEPTH = 60.0  # a lot this far below a row's heaviest, in log mass, plays no part in its posteriors
 _ONE_SIDED = 1e-15  # a row in which one verdict could gain this little beside the other has only the other
 _EXTRA_DEPTH = 10.0  # of a lot that is left out of a row: there are thousands of them
+_MOST_KEPT_SPLITS = 2000  # of a row whose table is kept for later plans; all those kept take some tens of megabytes
 
 
 class Tested:
@@ -45,15 +46,20 @@ class Tested:
         return np.asarray(self.lots.log_weight + (log_choose + d * self.log_fail - (n - d) * self.hazard))
 
     @cached_property
+    def _hazards_before(self) -> Floats:
+        """[interval, lot]: up to its start."""
+        return self.lots.hazards(self.starts)
+
+    @cached_property
     def shares(self) -> Floats:
         """[interval, lot]: the chance that a failure falls in it."""
         within = np.maximum(self.lots.hazards_within(self.starts, self.widths), _LEAST_HAZARD)
-        chances = np.exp(-self.lots.hazards(self.starts)) * -np.expm1(-within)
+        chances = np.exp(-self._hazards_before) * -np.expm1(-within)
         return np.asarray(chances / chances.sum(axis=0))
 
     def running(self, clock_widths: Floats) -> Floats:
         """Rows of each lot's expected failures, duration and inspections."""
-        goes_on = 1 - (-np.expm1(-self.lots.hazards(self.starts))) ** self.n
+        goes_on = 1 - (-np.expm1(-self._hazards_before)) ** self.n
         return np.array([self.n * np.exp(self.log_fail), clock_widths @ goes_on, goes_on.sum(axis=0)])
 
 
@@ -80,12 +86,13 @@ def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float)
     logs = truth.tested.log_masses(d)
     priced = np.flatnonzero(logs > -depth - _EXTRA_DEPTH)
     weights = np.exp(logs[priced])
-    mass = np.bincount(lots.group[priced], weights, groups).astype(float)
+    mass = _by_group(lots.group[priced], weights, groups)
     nothing = np.zeros(groups)
     if not len(priced):
         return RowSums(mass, nothing, nothing)
 
-    judging, judge_weights = priced, weights
+    judging = priced
+    judge_weights = weights
     if truth is not judge:
         judge_logs = judge.tested.log_masses(d)
         judging = np.flatnonzero(judge_logs > judge_logs.max() - _POSTERIOR_DEPTH)
@@ -95,28 +102,19 @@ def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float)
         return RowSums(mass, nothing, nothing, gain if truth is judge else 0.0)
     if harm <= max(least_error, _ONE_SIDED * gain):
         factor = truth.terms.mean1 if lots.shares is None else 1.0
-        feature = np.bincount(lots.group[priced], weights * lots.feature[priced] * factor, groups).astype(float)
+        feature = _by_group(lots.group[priced], weights * lots.feature[priced] * factor, groups)
         return RowSums(mass, mass, feature, harm if truth is judge else 0.0)
 
-    splits = splits_of(d, len(judge.terms.weights))
-    own = _part(truth, priced, weights, d, splits)
-    parts = [own] if truth is judge else [_part(judge, judging, judge_weights, d, splits), own]
-    sizes = np.concatenate([part.sizes for part in parts])
-    row = RowLots(
-        weight=np.concatenate([part.weight for part in parts]),
-        feature=np.concatenate([part.feature for part in parts]),
-        share=np.ascontiguousarray(np.hstack([part.share for part in parts])),
-        first=np.append(0, np.cumsum(sizes)),
-        judging=len(parts[0].sizes),
-        weighed=len(sizes) - len(own.sizes),
-        by_split=np.ascontiguousarray(np.vstack([part.by_split for part in parts])),
-        by_feature=np.ascontiguousarray(np.vstack([part.by_feature for part in parts])),
-    )
-    accept, feature = accepted_in_row(
-        row, judge.terms.reject - judge.terms.constant, d, math.exp(-depth - _EXTRA_DEPTH)
-    )
-    by_group = [np.bincount(own.owners, sums, groups).astype(float) for sums in (accept, feature)]
-    return RowSums(mass, by_group[0], by_group[1])
+    row, owners = _part(truth, priced, weights, d)
+    if truth is not judge:
+        row = _judged_by(_part(judge, judging, judge_weights, d).lots, row)
+    margin = judge.terms.reject - judge.terms.constant
+    accept, feature = accepted_in_row(row, margin, d, math.exp(-depth - _EXTRA_DEPTH))
+    return RowSums(mass, _by_group(owners, accept, groups), _by_group(owners, feature, groups))
+
+
+def _by_group(group: Ints, values: Floats, groups: int) -> Floats:
+    return np.asarray(np.bincount(group, values, groups), float)
 
 
 def _stakes(judge: Side, d: int, which: Ints, weights: Floats) -> tuple[float, float]:
@@ -125,36 +123,78 @@ def _stakes(judge: Side, d: int, which: Ints, weights: Floats) -> tuple[float, f
     lots = judge.tested.lots
     least = most = 1.0
     if lots.shares is None:
-        total = terms.weights.sum()
-        least, most = (
-            (total * terms.mean1 + d * cost) / (total + d) for cost in (terms.linear.min(), terms.linear.max())
-        )
-    margin = terms.reject - terms.constant
-    feature = lots.feature[which]
-    gain = np.sum(weights * np.maximum(margin - least * feature, 0))
-    return float(gain), float(np.sum(weights * np.maximum(most * feature - margin, 0)))
+        total = math.fsum(terms.weights.tolist())
+        costs = terms.linear.tolist()
+        least = (total * terms.mean1 + d * min(costs)) / (total + d)
+        most = (total * terms.mean1 + d * max(costs)) / (total + d)
+    return row_stakes(weights, lots.feature[which], float(terms.reject - terms.constant), least, most)
+
+
+class _Splits(NamedTuple):
+    """Every split of d failures among the causes, whatever the plan."""
+
+    counts: Floats  # [split, cause]
+    log_ways: Floats
+    chance: Floats  # if the shares stay Dirichlet
+    by_feature: Floats  # that, times the posterior mean of the loss's factor in the shares
+
+
+def _splits(weights: tuple[float, ...], linear: tuple[float, ...], d: int) -> _Splits:
+    counts = splits_of(d, len(weights))
+    ways = log_ways(counts, d)
+    chance = np.exp(ways + log_share_means(np.array(weights), counts))
+    posterior = weights + counts
+    return _Splits(counts.astype(float), ways, chance, chance * (posterior @ linear / posterior.sum(axis=1)))
+
+
+_kept_splits = lru_cache(maxsize=256)(_splits)
+
+
+def _splits_for(terms: Terms, d: int) -> _Splits:
+    is_small = math.comb(d + len(terms.weights) - 1, d) <= _MOST_KEPT_SPLITS
+    find = _kept_splits if is_small else _splits
+    return find(tuple(terms.weights.tolist()), tuple(terms.linear.tolist()), d)
 
 
 class _Part(NamedTuple):
-    weight: Floats
-    feature: Floats
-    share: Floats
-    sizes: Ints  # of the kernel's groups
-    owners: Ints  # for each of those, a group of the lots that is credited with it
-    by_split: Floats
-    by_feature: Floats
+    lots: RowLots  # which both judge and are priced
+    owners: Ints  # for each of the kernel's groups, a group of the lots that is credited with it
 
 
-def _part(side: Side, which: Ints, weights: Floats, d: int, splits: Ints) -> _Part:
+def _part(side: Side, which: Ints, weights: Floats, d: int) -> _Part:
     lots = side.tested.lots
-    terms = side.terms
-    ways = log_ways(splits, d)
+    splits = _splits_for(side.terms, d)
     if lots.test_shares is None:  # the lots of every shape are then one group
-        owners, sizes = np.zeros(1, np.int64), np.array([len(which)])
-        by_split = np.exp(ways + log_share_means(terms.weights, splits))[None]
-        by_feature = by_split * share_factors(terms.linear, terms.quadratic, terms.weights + splits)[0]
+        owners = np.zeros(1, np.int64)
+        first = np.array([0, len(which)])
+        by_split = splits.chance[None]
+        by_feature = splits.by_feature[None]
     else:
-        owners, sizes = np.unique(lots.group[which], return_counts=True)
-        logs = ways + np.einsum("gj,sj->gs", log_shares(lots.test_shares[owners]), splits.astype(float))
-        by_split = by_feature = np.exp(np.maximum(logs, -300))
-    return _Part(weights, lots.feature[which], side.tested.shares[:, which], sizes, owners, by_split, by_feature)
+        owners, starts = np.unique(lots.group[which], return_index=True)
+        first = np.append(starts, len(which))
+        logs = splits.log_ways + np.einsum("gj,sj->gs", log_shares(lots.test_shares[owners]), splits.counts)
+        by_split = by_feature = np.exp(np.maximum(logs, LEAST_LOG_CHANCE), order="C")
+    row = RowLots(
+        weight=weights,
+        feature=lots.feature[which],
+        share=side.tested.shares.take(which, axis=1),
+        first=first,
+        judging=len(owners),
+        weighed=0,
+        by_split=by_split,
+        by_feature=by_feature,
+    )
+    return _Part(row, owners)
+
+
+def _judged_by(judge: RowLots, priced: RowLots) -> RowLots:
+    return RowLots(
+        weight=np.append(judge.weight, priced.weight),
+        feature=np.append(judge.feature, priced.feature),
+        share=np.ascontiguousarray(np.hstack([judge.share, priced.share])),
+        first=np.append(judge.first[:-1], len(judge.weight) + priced.first),
+        judging=judge.judging,
+        weighed=judge.judging,
+        by_split=np.ascontiguousarray(np.vstack([judge.by_split, priced.by_split])),
+        by_feature=np.ascontiguousarray(np.vstack([judge.by_feature, priced.by_feature])),
+    )

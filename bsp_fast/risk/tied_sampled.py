@@ -9,6 +9,7 @@ from ..model.arrays import Floats, Ints, Numbers
 from ..model.imports import scipy
 from ..model.rules import Rule
 from ..model.space import RiskLimits
+from .accuracy import MOST_WORK
 from .belief import Belief, few_draws_warning
 from .combinations import count_within
 from .evidence import evidence_of
@@ -20,6 +21,11 @@ from .tied import TiedPricer
 from .tied_belief import TiedBelief
 from .tied_rows import Tested
 
+_FEW_FAILURES = 8  # outcomes are weighed in batches whose failures, plus these, are within a factor of 2
+
+# Work, in nanoseconds.
+_DRAW_WORK = 500  # of one drawn lot's outcome
+_INTERVAL_WORK = 200.0  # of its hazard and failures in one interval
 _COMMON_ROWS = 3  # few lots are drawn with more than a third of the failures that could be in doubt
 _WEIGHING_WORK = 12  # of one lot, for one vector of interval totals
 _GROUPS_A_LOT = 0.01  # each outcome is weighed against the groups alone
@@ -29,8 +35,8 @@ class SampledTiedPricer(TiedPricer):
     method = "monte-carlo"
     exact = False
     divisible = False
-    most_work = 3e11
-    most_search_work = 1e10
+    most_work = MOST_WORK  # there is no other method to fall back on
+    most_search_work = 1e10  # even a small plan weighs every draw against thousands of lots
 
     def __init__(
         self,
@@ -48,8 +54,7 @@ class SampledTiedPricer(TiedPricer):
 
     @property
     def _judge(self) -> TiedBelief:
-        is_quick = self.screening or self.accuracy.loosest == math.inf  # as for a runner-up or a plot
-        return self.belief.roughly() if is_quick else self.belief
+        return self.belief.roughly() if self.screening or self.accuracy.is_quick else self.belief
 
     def _draw(self, belief: TiedBelief) -> LotSet:
         """Each is a group of its own, and its feature is its whole loss."""
@@ -70,7 +75,7 @@ class SampledTiedPricer(TiedPricer):
 
     def work(self, size: Size) -> Numbers:
         n, k, duration = size
-        work = self._draws * (200.0 * k + 500)
+        work = self._draws * (_INTERVAL_WORK * k + _DRAW_WORK)
         if not self.rule.statistic.uses_timing:
             return work + 0 * n
         rows = self._doubtful_rows(n, duration)
@@ -115,7 +120,7 @@ class SampledTiedPricer(TiedPricer):
         evidence = evidence_of(tested.n, tested.widths, totals, rng.multinomial(failures, tested.lots.test_shares))
         losses = np.empty(self._draws)
         concentration = 0.0
-        sizes = np.frexp(failures + 8)[1]
+        sizes = np.frexp(failures + _FEW_FAILURES)[1]
         for size in np.unique(sizes):
             found = self._judge.posteriors(evidence.rows(sizes == size))
             losses[sizes == size] = found.loss
