@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import re
 from collections import Counter
+from typing import NamedTuple
 
 from ..model.checks import within
 from ..model.errors import InputError
@@ -15,6 +16,13 @@ from .table import Column, Table
 from .vocabulary import MISSING, key_of, unit_in
 
 _OUT_OF = re.compile(r"(\d{1,8}) ?/ ?(\d{1,8})", re.ASCII)  # "1/77": failures, and the items read out
+
+
+class _Cell(NamedTuple):
+    """Of one row and readout. Either is blank if the cell does not give it."""
+
+    failures: str
+    items: str
 
 
 def lengthened(table: Table) -> Table:
@@ -38,17 +46,25 @@ def lengthened(table: Table) -> Table:
             on_test = items or (row.cells[units.index] if units else "")
             rows.append(Row(row.number, [lot, Stored(times[column]), failures, on_test]))
             rows[-1].cells.extend(row.cells[label.index] for label in labels)
+    _check_series(table, units, series)
+    return dataclasses.replace(table, columns=_long_columns(rows, units, labels), rows=rows, pending=pending)
+
+
+def _long_columns(rows: list[Row], units: Column | None, labels: list[Column]) -> list[Column]:
+    layout = [("lot", Role.LOT), ("time", Role.TIME), ("failures", Role.COUNT)]
+    layout += [(units.heading if units else "sample size", Role.UNITS)]
+    layout += [(label.heading, Role.CAUSE) for label in labels]
+    return [Column(at, name, [row.cells[at] for row in rows], role) for at, (name, role) in enumerate(layout)]
+
+
+def _check_series(table: Table, units: Column | None, series: list[list[int]]) -> None:
+    """`series` has each row's counts, readout by readout. They may be something else than new failures."""
     if units and not units.given and table.values(units) == [sum(counts) for counts in series]:
         readings = {Role.TOTAL: "if it adds them up", Role.UNITS: "if every item failed"}
         raise table.either(f"the column {units.shown} equals each row's failures", units, readings)
     _refuse_states(table, series)
     if all(counts == sorted(counts) for counts in series) and any(any(counts[:-1]) for counts in series):
         table.warnings.append("the counts never fall, but are taken as each readout's new failures, not running totals")
-    layout = [("lot", Role.LOT), ("time", Role.TIME), ("failures", Role.COUNT)]
-    layout += [(units.heading if units else "sample size", Role.UNITS)]
-    layout += [(label.heading, Role.CAUSE) for label in labels]
-    columns = [Column(at, name, [row.cells[at] for row in rows], role) for at, (name, role) in enumerate(layout)]
-    return dataclasses.replace(table, columns=columns, rows=rows, pending=pending)
 
 
 def _refuse_states(table: Table, series: list[list[int]]) -> None:
@@ -95,30 +111,29 @@ def _lot_names(table: Table) -> list[str]:
     ]
 
 
-def _failures_and_items(table: Table, row: Row, column: Column) -> tuple[str, str]:
-    """Either is blank if the cell does not give it."""
+def _failures_and_items(table: Table, row: Row, column: Column) -> _Cell:
     cell = row.cells[column.index]
     if key_of(cell) in MISSING:
-        return "", ""
+        return _Cell("", "")
     out_of = _OUT_OF.fullmatch(cell)
     if not out_of:
-        return str(table.count(row, column)), ""
+        return _Cell(str(table.count(row, column)), "")
     failures = int(out_of[1])
     items = int(out_of[2])
     if 2 * failures > items:
         raise InputError(
             f"{table.place(row, column)}: {cell} may count the items that passed; write the failures alone"
         )
-    return str(failures), str(items)
+    return _Cell(str(failures), str(items))
 
 
-def _check_row(table: Table, row: Row, readouts: list[Column], cells: list[tuple[str, str]]) -> None:
+def _check_row(table: Table, row: Row, readouts: list[Column], cells: list[_Cell]) -> None:
     """Only the last readouts may be blank, and a sample size or a total must agree with the cells."""
     filled = [bool(failures) for failures, _ in cells]
     for column, (here, later) in zip(readouts, itertools.pairwise([*filled, False]), strict=True):
         if not here and (later or column is readouts[0] or table.all(*LABELS)):
             raise InputError(f"{table.place(row, column)}: is blank; write 0 for none")
-    first_items = cells[0][1]
+    first_items = cells[0].items
     for column in table.all(Role.UNITS):
         if first_items and row.cells[column.index] and table.count(row, column) != int(first_items):
             raise InputError(f"{table.place(row, column)}: the first readout is of {first_items} items")

@@ -24,49 +24,87 @@ class Causes(NamedTuple):
         return self.by_key[key_of(cause)]
 
 
+class _InFiles(NamedTuple):
+    """The causes as the files have them."""
+
+    first: dict[str, Failure]  # the first failure of each, by key, in the order in which they are taken
+    by_column: bool
+    lists_survivors: bool  # every lot does, under a word that is known
+
+    @property
+    def spelled(self) -> tuple[str, ...]:
+        return tuple(failure.cause for failure in self.first.values())
+
+    @property
+    def shown(self) -> str:
+        return ", ".join(map(checks.shown, self.spelled))
+
+    @property
+    def in_order(self) -> dict[str, int]:
+        return {key: index for index, key in enumerate(self.first)}
+
+
 def match_causes(files: list[Records], problem: Problem | None, names: tuple[str, ...]) -> Causes:
     """`names` are the problem's causes, or what stands for them if it names none."""
     lots = [lot for records in files for lot in records.lots.values()]
     failures = [failure for lot in lots for failure in lot.failures]
     by_column = all(records.layout.by_column for records in files)
     first = _first_of_each_cause(failures)
-    keys = list(first) if by_column else sorted(first)
-    spelled = tuple(first[key].cause for key in keys)
-    in_order = {key: index for index, key in enumerate(keys)}
+    if not by_column:
+        first = {key: first[key] for key in sorted(first)}
+    found = _InFiles(first, by_column, lists_survivors=all(lot.survived is not None for lot in lots))
     if problem is None:
-        return Causes(spelled or ("failures",), in_order, [])
-    if not keys:
+        return Causes(found.spelled or ("failures",), found.in_order, [])
+    if not first:
         if len(names) > 1 and failures:
             return Causes(names, {}, ["the file names no causes, so every failure is of unknown cause"])
         return Causes(names, {}, [])
 
     known = {str(index + 1): index for index in range(len(names))}
     known |= {key_of(name): index for index, name in enumerate(names)}
-    if set(keys) <= set(known):
-        missing = sorted(set(range(len(names))) - {known[key] for key in keys})
-        if by_column and missing:
-            raise InputError(f"has no column for the cause {checks.shown(names[missing[0]])}")
-        return Causes(names, known, [])
-    shown = ", ".join(map(checks.shown, spelled))
-    # Unless survivors are listed under a word that is known, one of the labels may be a word for them.
-    all_are_failures = all(lot.survived is not None for lot in lots) and not by_column and not set(keys) & set(known)
-    if len(names) == 1 and (len(keys) == 1 or all_are_failures):
-        return Causes(names, dict.fromkeys(keys, 0), [f"the problem has one cause, which takes all of {shown}"])
+    if set(first) <= set(known):
+        return _by_name(found, names, known)
+    if len(names) == 1 and _may_be_one_cause(found, known):
+        return Causes(names, dict.fromkeys(first, 0), [f"the problem has one cause, which takes all of {found.shown}"])
     if problem.causes:
-        stray = next(first[key] for key in keys if key not in known)
-        where = "the column" if by_column else f"row {stray.row}:"
-        message = f"{where} {checks.shown(stray.cause)} is not one of the problem's causes"
-        if by_column:
-            message += ' (--columns "HEADING=ROLE" gives a column a cause\'s name, or a role such as count or units)'
-        raise InputError(f"{message}; {checks.nearest(stray.cause, names)}")
-    if len(keys) != len(names):
-        causes = "1 cause" if len(keys) == 1 else f"{len(keys)} causes"
+        raise _stray_cause(found, names, known)
+    return _by_position(found, len(names))
+
+
+def _by_name(found: _InFiles, names: tuple[str, ...], known: dict[str, int]) -> Causes:
+    missing = sorted(set(range(len(names))) - {known[key] for key in found.first})
+    if found.by_column and missing:
+        raise InputError(f"has no column for the cause {checks.shown(names[missing[0]])}")
+    return Causes(names, known, [])
+
+
+def _may_be_one_cause(found: _InFiles, known: dict[str, int]) -> bool:
+    """Unless survivors are listed under a word that is known, one of several labels may be a word for them."""
+    if len(found.first) == 1:
+        return True
+    return found.lists_survivors and not found.by_column and set(found.first).isdisjoint(known)
+
+
+def _stray_cause(found: _InFiles, names: tuple[str, ...], known: dict[str, int]) -> InputError:
+    stray = next(failure for key, failure in found.first.items() if key not in known)
+    where = "the column" if found.by_column else f"row {stray.row}:"
+    message = f"{where} {checks.shown(stray.cause)} is not one of the problem's causes"
+    if found.by_column:
+        message += ' (--columns "HEADING=ROLE" gives a column a cause\'s name, or a role such as count or units)'
+    return InputError(f"{message}; {checks.nearest(stray.cause, names)}")
+
+
+def _by_position(found: _InFiles, wanted: int) -> Causes:
+    """For a problem that does not name its causes."""
+    if len(found.first) != wanted:
+        causes = "1 cause" if len(found.first) == 1 else f"{len(found.first)} causes"
         raise InputError(
-            f"has {causes} ({shown}), but the problem has {len(names)}; "
+            f"has {causes} ({found.shown}), but the problem has {wanted}; "
             "make them agree, and write survived for items that did not fail"
         )
-    order = "the order of the columns" if by_column else "alphabetical order"
-    return Causes(spelled, in_order, [f"the problem does not name its causes, so they are taken in {order}: {shown}"])
+    order = "the order of the columns" if found.by_column else "alphabetical order"
+    note = f"the problem does not name its causes, so they are taken in {order}: {found.shown}"
+    return Causes(found.spelled, found.in_order, [note])
 
 
 def _first_of_each_cause(failures: list[Failure]) -> dict[str, Failure]:

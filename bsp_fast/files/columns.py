@@ -6,13 +6,14 @@ import re
 from ..model.errors import InputError
 from . import flags, headings
 from .asides import check_asides
+from .labels import settle_labels
 from .roles import FAILURES, LABELS, TIMES, Role
 from .table import Column, Table
-from .unnamed import settle_unnamed, unnamed_counts
-from .vocabulary import NO, OPEN_START, PASSED, SURVIVED, key_of, tells_fate, words_of
+from .units import settle_inspected, settle_units
+from .unnamed import settle_unnamed
+from .vocabulary import NO, OPEN_START, key_of, words_of
 
 _ROUNDED = 2e-3  # a time worked out from two others may be shown to three digits
-_SURELY_N = 5  # this many rows do not each stand for as many units as there are rows
 
 
 def assign_roles(table: Table) -> None:
@@ -21,14 +22,14 @@ def assign_roles(table: Table) -> None:
         if not column.given:
             _hold_against_values(table, column)
     _settle_times(table)
-    _settle_labels(table)
-    _settle_units(table)
+    settle_labels(table)
+    settle_units(table)
     _settle_total(table)
     flags.find_flags(table)
     settle_unnamed(table)
     _settle_total(table)
     _warn_of_running_totals(table)
-    _settle_inspected(table)
+    settle_inspected(table)
     flags.check_flags(table)
     _check_together(table)
     check_asides(table)
@@ -57,7 +58,7 @@ def _hold_against_values(table: Table, column: Column) -> None:
         column.role = None  # it may count them
     elif column.role in (Role.COUNT, Role.UNITS) and words_of(column.heading) in ("number", "num", "n"):
         is_first = not any(other.heading for other in table.columns[: column.index])
-        if is_first and len(table.rows) > 2 and table.values(column) == list(range(1, len(table.rows) + 1)):
+        if is_first and len(table.rows) > 2 and table.counts_from_one(column):
             column.role = None  # it may number the rows
 
 
@@ -98,7 +99,7 @@ def _check_start_and_time(table: Table, start: Column, time: Column) -> None:
     elif table.known.exact and all(at_zero):
         readings[Role.IGNORE] = "if it is when the items went on test"
     if len(readings) > 1:
-        raise table.either(f"the column {start.shown} can be read two ways", start, readings)
+        raise table.two_ways(start, readings)
 
 
 def _follows_from(table: Table, column: Column, start: Column, end: Column) -> bool:
@@ -113,101 +114,6 @@ def _follows_from(table: Table, column: Column, start: Column, end: Column) -> b
         if all(abs(time - derived) > _ROUNDED * high for derived in (high, high - low, (high + low) / 2)):
             return False
     return not column.given
-
-
-def _settle_labels(table: Table) -> None:
-    """Whatever its heading, a column of words that tells of fates or causes is not passed over."""
-    causes = table.known.causes
-    for column in table.all(None, Role.IGNORE):
-        if column.given or column.has_numbers or not column.words:
-            continue
-        telling = {word for word in column.words if word in causes or tells_fate(word)}
-        names_cause = bool(telling & causes)
-        in_full = any(len(word) > 1 for word in telling)
-        if column.role is Role.IGNORE:
-            is_label = telling == column.words and in_full
-        else:
-            is_label = in_full or names_cause or (telling == column.words and "f" in telling)
-        if not is_label:
-            continue
-        counts = table.all(Role.COUNT)
-        of_failures = any(headings.names_failures(count.heading) and not count.is_flag for count in counts)
-        if table.all(Role.BY_CAUSE, Role.READOUT) or of_failures:  # beside counts of failures, "ok" is only a remark
-            if not names_cause or table.all(Role.BY_CAUSE):
-                column.role = Role.IGNORE
-                continue
-        elif counts and len(column.words) == 1 and not names_cause and not table.all(*LABELS):
-            if all(headings.names_failures(count.heading) for count in counts):
-                column.role = Role.IGNORE
-                continue
-            readings = {Role.STATUS: "if it is what became of the items", Role.IGNORE: "if it is a remark"}
-            raise table.either(f"the column {column.shown} can be read two ways", column, readings)
-        elif counts and table.all(Role.CAUSE) and len(set(column.cells)) == 1:
-            if not names_cause and all(map(PASSED.fullmatch, telling)):  # "ok" in every row, whatever its cause
-                column.role = Role.IGNORE
-                continue
-        elif not counts and _may_count_causes(table) and all(map(PASSED.fullmatch, telling)):
-            column.role = Role.IGNORE
-            continue
-        column.role = Role.CAUSE if names_cause and telling <= causes else Role.STATUS
-
-
-def _may_count_causes(table: Table) -> bool:
-    """Whether there is a column of numbers for each cause, under headings that are not known."""
-    unnamed = unnamed_counts(table)
-    return bool(unnamed) and table.known.cause_count in (None, len(unnamed))
-
-
-def _settle_units(table: Table) -> None:
-    """Where no other column counts items, "n" or "units" may be the number that each row stands for."""
-    if table.all(*FAILURES, Role.TOTAL) or not table.all(Role.START, *LABELS) or _may_count_causes(table):
-        return
-    for column in table.all(Role.UNITS):
-        if (
-            column.given
-            or not headings.meanings_of(column.heading) <= {"number", "items"}
-            or "test" in key_of(column.heading)
-        ):
-            continue
-        role = _units_or_count(table, column)
-        if role is None:
-            readings = {Role.COUNT: "if it is the items in each row", Role.UNITS: "if it is the items on test"}
-            raise table.either(f"the column {column.shown} can be read two ways", column, readings)
-        column.role = role
-        if role is Role.UNITS and min(map(len, table.lots().values())) == 1:
-            table.warnings.append(
-                f"the column {column.shown} is taken for each lot's items on test, and each row for one unit; if it "
-                f"is the items in each row, give {table.option([column], Role.COUNT)}"
-            )
-
-
-def _units_or_count(table: Table, column: Column) -> Role | None:
-    values = table.values(column)
-    if values is None or any(other.has_numbers and "0" in other.words for other in table.all(None)):
-        return None
-    if set(values) == {1}:
-        return Role.COUNT
-    has_survivors = any(SURVIVED.fullmatch(word) or word in NO for label in table.all(*LABELS) for word in label.words)
-    lots = [[table.count(row, column) for row in rows] for rows in table.lots().values()]
-    has_open_end = any(table.values(end) is None for end in table.all(Role.END))
-    only_failures = not has_survivors and not has_open_end
-    n = table.known.n
-    n_if_units = sum(max(counts) for counts in lots)
-    is_constant = all(len(set(counts)) == 1 for counts in lots)
-    is_by_lot = is_constant and bool(table.all(Role.LOT)) and not table.all(Role.START)
-    holds_rows = all(counts[0] == len(counts) or (only_failures and counts[0] > len(counts)) for counts in lots)
-    if is_by_lot and holds_rows and n in (None, n_if_units):
-        return Role.UNITS
-    if n == sum(values):
-        return None if n == n_if_units and only_failures else Role.COUNT  # one failure among n, or n failures?
-    if n == n_if_units:
-        return Role.UNITS
-    if is_constant:
-        lists_all = all(counts[0] == len(counts) >= _SURELY_N for counts in lots)
-        lists_failures = only_failures and all(counts[0] > len(counts) > 1 for counts in lots)
-        return Role.UNITS if lists_all or lists_failures else None
-    falls = all(later < earlier for counts in lots for earlier, later in itertools.pairwise(counts))
-    return None if falls and not has_open_end else Role.COUNT
 
 
 def _settle_total(table: Table) -> None:
@@ -250,28 +156,6 @@ def _warn_of_running_totals(table: Table) -> None:
         is_total = re.search(r"\b(total|sum)\b", key_of(column.heading))
         if is_total and not column.given and values == sorted(values) and any(values[:-1]):
             table.warnings.append(f"the column {column.shown} never falls, but is not taken as a running total")
-
-
-def _settle_inspected(table: Table) -> None:
-    """The items inspected are the same ones if only failures leave, and others each time if their number grows."""
-    column = table.one(Role.INSPECTED)
-    if column is None or column.given:
-        return
-    time = table.one(Role.TIME)
-    if time and table.all(*FAILURES) and not table.all(*LABELS):
-        changes = []
-        for rows in table.lots().values():
-            for row, later in itertools.pairwise(sorted(rows, key=lambda row: table.time(row, time))):
-                failed = sum(table.count(row, other) for other in table.all(*FAILURES) if row.cells[other.index])
-                changes.append((table.count(later, column) - table.count(row, column), failed))
-        if any(change > 0 for change, _ in changes):
-            table.notes.append(f"the column {column.shown} rises, so each row's items were inspected only then")
-            return
-        if not changes or (all(change == -failed for change, failed in changes) and any(f for _, f in changes)):
-            column.role = Role.UNITS
-            return
-    readings = {Role.INSPECTED: "if each row has other items", Role.UNITS: "if the same items stay on test"}
-    raise table.either(f"the column {column.shown} can be read two ways", column, readings)
 
 
 def _check_together(table: Table) -> None:

@@ -25,7 +25,7 @@ from .tables import check_given, table_under
 from .text import FilePath
 from .vocabulary import key_of, unit_in
 
-_MOST_FILES = 10_000
+_MOST_FILES = 10_000  # as many lots as a prior can be fitted to
 
 
 @dataclass(frozen=True, repr=False)

@@ -100,7 +100,9 @@ class Fates:
         if column.role is Role.CAUSE:
             code = word.removesuffix(".0") if is_number(word) else word
             if len(code) == 1 and code != "?":  # a code for the cause, with 0 for none
-                return Fate(False) if code == "0" else Fate(True, code if is_number(word) else cell)
+                if code == "0":
+                    return Fate(False)
+                return Fate(True, code if is_number(word) else cell)
         elif column.words <= YES | NO:
             return Fate(word in NO) if column.role is Role.CENSORED else Fate(word in YES)
         elif is_number(word) or word in YES | NO:

@@ -7,6 +7,7 @@ from ..model.errors import InputError
 from ..model.plan import common_step
 from . import headings
 from .roles import FAILURES, LABELS, Role
+from .rows import Row
 from .table import Column, Table
 from .unnamed import unnamed_counts
 from .vocabulary import FAILED, NO, SURVIVED, YES, key_of, words_of
@@ -141,7 +142,7 @@ def _settle_polarity(table: Table, column: Column) -> None:
 
 def _may_be_frequency(table: Table, units: Column, time: Column, is_named: bool) -> bool:
     """Whether "n" beside a flag may be each row's own number of units, and not the items on test."""
-    if units.given or not headings.meanings_of(units.heading) <= {"number", "items"} or "test" in key_of(units.heading):
+    if units.given or not headings.may_count_row(units.heading):
         return False
     if table.known.n is not None and sum(table.values(units) or []) > table.known.n:
         return False
@@ -172,18 +173,23 @@ def _may_be_units(table: Table, counts: list[Column]) -> bool:
         return False
     if min(failures) == 1 and is_named and not (table.known.exact and table.all(Role.UNITS)):
         return False
-    lots = table.lots().values()
-    unfailed = {row.number for row, failed in zip(table.rows, failures, strict=True) if not failed}
-    for rows in lots:
-        quiet = [table.time(row, time) for row in rows if row.number in unfailed]
-        if len(set(quiet)) < len(quiet):  # nobody lists the same empty inspection twice
-            return True
-    repeats = any(len({table.time(row, time) for row in rows}) < len(rows) for rows in lots)
+    if _repeats_a_time(table, time, [row for row, failed in zip(table.rows, failures, strict=True) if not failed]):
+        return True  # nobody lists the same empty inspection twice
     if units := table.one(Role.UNITS):
         return len(counts) == 1 and _may_be_frequency(table, units, time, is_named)
     on_schedule = table.known.scheduled or ((is_named or len(counts) > 1) and common_step(sorted(set(times) - {0})))
-    if on_schedule and not repeats and not table.known.exact:
+    if on_schedule and not table.known.exact and not _repeats_a_time(table, time, table.rows):
         return False
     if table.known.n is None:
         return len(counts) == 1
-    return table.known.n == len(times) or any(table.known.n == len(rows) for rows in lots)
+    return table.known.n == len(times) or any(table.known.n == len(rows) for rows in table.lots().values())
+
+
+def _repeats_a_time(table: Table, time: Column, among: list[Row]) -> bool:
+    """Whether two of these rows have the same lot and time."""
+    numbers = {row.number for row in among}
+    for rows in table.lots().values():
+        times = [table.time(row, time) for row in rows if row.number in numbers]
+        if len(set(times)) < len(times):
+            return True
+    return False

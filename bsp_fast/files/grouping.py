@@ -18,6 +18,7 @@ from .rows import listed
 from .schedule import ROUNDED, SAME, Schedule, in_words, inspection_at, slack_of
 
 _LATE_START = 3  # failure times often bunch, with the first this many usual gaps from the start
+_FEWEST_TIMES = 3  # with fewer there is no usual gap
 
 
 @dataclass
@@ -42,12 +43,7 @@ class Grouping:
         times = self.schedule.planned(lot, self.layout)
         self._check_times(lot, times)
         placed = [self._placed(failure, times) for failure in lot.failures if failure.end or failure.items]
-        failures = [failure for failure in placed if failure.end <= times[-1]]
-        if late := [failure for failure in placed if failure.end > times[-1] and failure.items]:
-            self.warnings.append(
-                f"{sum(failure.items for failure in late)} failures after the last inspection, at {figure(times[-1])}, "
-                f"count as survivors: row {listed(failure.row for failure in late)}"
-            )
+        failures = self._within_test(placed, times[-1])
         made = len(times) if len(failures) < len(placed) else self._made(lot, n, times, failures)
         if len(times) > MAX_INSPECTIONS:  # the records keep their intervals, so the plan need not
             times = times[made - 1 : made] + times[made:][-1:]
@@ -69,6 +65,14 @@ class Grouping:
     def _lists_units(self) -> bool:
         """Whether the rows follow the units, and so say nothing of inspections that found no failure."""
         return self.layout.by_unit or (self.exact and not self.layout.spans)
+
+    def _within_test(self, failures: list[Failure], end: float) -> list[Failure]:
+        if late := [failure for failure in failures if failure.end > end and failure.items]:
+            self.warnings.append(
+                f"{sum(failure.items for failure in late)} failures after the last inspection, at {figure(end)}, "
+                f"count as survivors: row {listed(failure.row for failure in late)}"
+            )
+        return [failure for failure in failures if failure.end <= end]
 
     def _with_exact_times(self, lot: Lot) -> Lot:
         if any(failure.start is not None and failure.start != failure.end for failure in lot.failures):
@@ -97,14 +101,17 @@ class Grouping:
         return checks.whole("n", self.n or implied, 1)
 
     def _check_times(self, lot: Lot, times: tuple[float, ...]) -> None:
-        """Inspections in the file must be the plan's, or else fall so that the plan's counts follow from them."""
         found = [failure for failure in lot.failures if failure.start != failure.end]
         for failure in found:
             if failure.end == 0 and failure.items and not self.layout.by_unit:
                 raise InputError(f"row {failure.row} has failures at time 0, before the first inspection")
-        if not self.schedule.has_times:
-            return
-        found = [failure for failure in found if failure.end and not (self.layout.by_unit and failure.start is None)]
+        if self.schedule.has_times:
+            # A unit's own time is no inspection, and so need not be a planned one.
+            inspected = [f for f in found if f.end and not (self.layout.by_unit and f.start is None)]
+            self._check_against_plan(lot, inspected, times)
+
+    def _check_against_plan(self, lot: Lot, found: list[Failure], times: tuple[float, ...]) -> None:
+        """Inspections in the file must be the plan's, or else fall so that the plan's counts follow from them."""
         seen = {time for failure in found for time in (failure.start, failure.end) if time} | set(lot.pending)
         both = f"the file has the times {in_words(seen)}, and the plan {in_words(times)}"
         matched = {inspection_at(time, times, ROUNDED) for time in seen | {group.time for group in lot.unfailed}}
@@ -258,7 +265,7 @@ def _look_like_failure_times(lot: Lot, layout: Layout) -> bool:
         return False
     if layout.has_status:
         return len(times) > 1 or times[0] < lot.watched
-    if len(times) < 3:
+    if len(times) < _FEWEST_TIMES:
         return False
     usual_gap = statistics.median(later - earlier for earlier, later in itertools.pairwise(times))
     return statistics.median(by_time.values()) == 1 or times[0] > _LATE_START * usual_gap

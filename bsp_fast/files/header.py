@@ -12,7 +12,7 @@ from .roles import FAILURES, LABELS, TIMES, TYPED, Known, Role
 from .rows import Row, Sheet, listed
 from .vocabulary import UNIT_CELL, key_of, unit_in
 
-_DEEPEST_HEADER = 60
+_DEEPEST_HEADER = 60  # rows; a report's title block is shorter
 _BEGINS_A_NUMBER = re.compile(r"""[-+'="]*[.,]?\d""")
 
 

@@ -38,6 +38,14 @@ _PHRASES = {
     Role.STATUS: "type|f (or )?s",
     Role.CAUSE: "(failure|fault|defect) type|type of failure|fault|defect",
 }
+# What a heading counts, if it has just one of these meanings beside those of a number.
+_COUNTED = {
+    "failed": Role.COUNT,
+    "on test": Role.UNITS,
+    "inspected": Role.INSPECTED,
+    "removed": Role.REMOVED,
+    "working": Role.SURVIVORS,
+}
 _ANY_TIME = re.compile(r"(\w+ )?times?( \w+)*")
 _UNIT_ID = re.compile(r"id|s ?n|(unit|item|serial|sample|specimen)( id| no| number| #)?")
 _ASIDE = re.compile(
@@ -87,19 +95,9 @@ def role_of(heading: str, causes: Set[str]) -> Role | None:
 
 
 def _role_of_meanings(meanings: set[str], words: str) -> Role | None:
-    counts = bool(meanings & {"number", "items"})
     subject = meanings - {"number", "items"}
-    if not counts:
-        if "start" in subject and subject <= {"start", "time"}:
-            return Role.START
-        if "end" in subject and subject <= {"end", "time", "status"} and subject != {"end", "status"}:
-            return Role.END
-        if "time" in subject and subject <= {"time", "failed", "status"}:
-            return Role.TIME
-        if "cause" in subject and subject <= {"cause", "failed"}:
-            return Role.CAUSE
-        if "status" in subject and subject <= {"status", "failed"}:
-            return Role.STATUS
+    if subject == meanings and (role := _role_of_uncounted(subject)):
+        return role
     if subject == {"status"}:  # "number in state" and "n.event" count items, "n.censor" removals
         return Role.REMOVED if "cens" in words else Role.COUNT
     if subject == {"time"} and re.search("(number|no|n) of (cycles|hours|days)", words):
@@ -110,16 +108,24 @@ def _role_of_meanings(meanings: set[str], words: str) -> Role | None:
         return Role.UNKNOWN
     if subject == {"lot"} and not re.search("count|qty|quantity|units|in ", words):
         return Role.LOT
-    alone = {
-        "failed": Role.COUNT,
-        "on test": Role.UNITS,
-        "inspected": Role.INSPECTED,
-        "removed": Role.REMOVED,
-        "working": Role.SURVIVORS,
-    }
     if len(subject) != 1 or ("size" in words and "sample" not in words):
         return None
-    return alone.get(subject.pop())
+    return _COUNTED.get(subject.pop())
+
+
+def _role_of_uncounted(subject: set[str]) -> Role | None:
+    """Of a heading with no word for a number or for items: it may be a time or a label."""
+    if "start" in subject and subject <= {"start", "time"}:
+        return Role.START
+    if "end" in subject and subject <= {"end", "time", "status"} and subject != {"end", "status"}:
+        return Role.END
+    if "time" in subject and subject <= {"time", "failed", "status"}:
+        return Role.TIME
+    if "cause" in subject and subject <= {"cause", "failed"}:
+        return Role.CAUSE
+    if "status" in subject and subject <= {"status", "failed"}:
+        return Role.STATUS
+    return None
 
 
 def cause_in(heading: str, causes: Set[str]) -> str | None:
@@ -139,6 +145,15 @@ def readout_in(heading: str) -> str | None:
 def names_failures(heading: str) -> bool:
     """Whether a count's heading is about failures, as against whatever its row stands for."""
     return bool(re.search(r"fail|reject|death|^d$", words_of(heading)))
+
+
+def may_count_row(heading: str) -> bool:
+    """Whether it may be the items that a row stands for, as "n" and "units" may, but "units on test" may not."""
+    return meanings_of(heading) <= {"number", "items"} and "test" not in key_of(heading)
+
+
+def is_number_sign(heading: str) -> bool:
+    return key_of(heading).rstrip(".") in ("no", "#")
 
 
 def is_unit_id(heading: str) -> bool:

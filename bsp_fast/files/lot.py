@@ -78,17 +78,22 @@ def pooled(lots: dict[str, Lot], layout: Layout, exact: bool, warnings: list[str
             if layout.by_column and not same_end:
                 raise InputError("the lots end at different times, so each needs its number of items, in a column n")
             continue
-        if lot.listed > lot.n:
-            raise InputError(f"a lot's counts add up to {lot.listed}, more than its n = {lot.n} items")
-        last_found = max((failure.end for failure in lot.failures if failure.items), default=0.0)
-        if (layout.by_unit or exact) and lot.watched < last_found == lot.last_failure:
-            continue  # how long its unlisted units ran is for the plan to say
-        whole.unfailed.append(Unfailed(max(lot.last_failure, lot.watched), lot.n - lot.listed, taken_off=False))
+        whole.unfailed += _unlisted(lot, lot.n, lists_units=layout.by_unit or exact)
     if all(lot.n is not None for lot in lots.values()):
         whole.n = sum(lot.n or 0 for lot in lots.values())
     if behind := [name for name, lot in lots.items() if lot.pending and min(lot.pending) <= whole.last_failure]:
         warnings.append(f"lots whose last counts are blank are taken to have left the test early: {listed(behind)}")
     return whole
+
+
+def _unlisted(lot: Lot, n: int, lists_units: bool) -> list[Unfailed]:
+    """The items that have no row, as survivors to the lot's own end, if its rows show when that was."""
+    if lot.listed > n:
+        raise InputError(f"a lot's counts add up to {lot.listed}, more than its n = {n} items")
+    last_found = max((failure.end for failure in lot.failures if failure.items), default=0.0)
+    if lists_units and lot.watched < last_found == lot.last_failure:
+        return []  # how long they ran is for the plan to say
+    return [Unfailed(max(lot.last_failure, lot.watched), n - lot.listed, taken_off=False)]
 
 
 def _with_starts(lot: Lot) -> list[Failure]:

@@ -4,7 +4,7 @@ import dataclasses
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +23,7 @@ from ..model.values import Json, Value, plain
 from ..risk.evaluate import issue
 from .text import FilePath, problem_text, read_bytes
 
+_Built = TypeVar("_Built")
 _MOST_BYTES = 1_000_000  # far more than any problem needs
 
 
@@ -118,7 +119,7 @@ def read_truth(path: FilePath, problem: Problem) -> tuple[Prior, tuple[str, ...]
         content = _tables(text)
         if "prior" not in content:
             raise InputError("the table [prior] is missing")
-        prior = cast(Prior, _built("prior", content["prior"]))
+        prior = _built_as(Prior, "prior", content["prior"])
         if "loss" in content:  # in a whole problem, no shape means 1
             content = {"weibull_shape": 1.0} | content
         for key in ("causes", "time_unit", "weibull_shape"):
@@ -146,17 +147,17 @@ def parsed_problem(text: str) -> ProblemFile:
         if table not in content:
             raise InputError(f"the table [{table}] is missing; `bsp-fast example` prints a whole file")
     problem = Problem(
-        prior=cast(Prior, _built("prior", content["prior"])),
-        loss=cast(Loss, _built("loss", content["loss"])),
-        costs=cast(Costs, _built("costs", content["costs"])),
+        prior=_built_as(Prior, "prior", content["prior"]),
+        loss=_built_as(Loss, "loss", content["loss"]),
+        costs=_built_as(Costs, "costs", content["costs"]),
         **{key: _label(key, content[key]) for key in _LABELS if key in content},  # type: ignore[arg-type]  # it checks them
     )
     arrhenius = [factor for factor in stated_factors(problem) if isinstance(factor, Arrhenius)]
     return ProblemFile(
         problem=problem,
-        rule=cast(Rule, _built("rule", content.get("rule", {}))),
-        space=cast(SearchSpace, _built("search", content.get("search", {}))),
-        plan=cast(Plan, _built("plan", content["plan"])) if "plan" in content else None,
+        rule=_built_as(Rule, "rule", content.get("rule", {})),
+        space=_built_as(SearchSpace, "search", content.get("search", {})),
+        plan=_built_as(Plan, "plan", content["plan"]) if "plan" in content else None,
         warnings=tuple(dict.fromkeys(doubt for each in arrhenius for doubt in each.doubts())),
     )
 
@@ -175,6 +176,12 @@ def _refuse_unknown(table: str, content: Json) -> None:
             homes = [f"in [{home}]" if home else "above the first table" for home in keys if key in keys[home]]
             hint = f"it belongs {homes[0]}" if homes else checks.nearest(key, dict.fromkeys(keys[table]))
             raise InputError(f"unknown key {checks.shown(key)}; {hint}")
+
+
+def _built_as(kind: type[_Built], table: str, content: Json) -> _Built:
+    built = _built(table, content)
+    assert isinstance(built, kind), f"a form of [{table}] builds something else"
+    return built
 
 
 def _built(table: str, content: Json) -> object:

@@ -154,10 +154,8 @@ class _Reader:
         if fate.failed is None and start is None and self._labels and items:
             place = self._table.place(row, self._labels[0])
             raise InputError(f"{place}: is blank; write the cause, unknown or suspended")
-        if self._totals and self._counts(row, self._totals) not in (
-            [],
-            [items + sum(self._counts(row, self._unknown))],
-        ):
+        totals = self._counts(row, self._totals)
+        if self._totals and totals not in ([], [items + sum(self._counts(row, self._unknown))]):
             raise self._table.unclear(f"row {row.number}: its total is not the sum of its failures", self._totals)
         if end is None or fate.failed is False:
             self._add_unfailed(row, lot, fate, items, start, end)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..model.errors import TooLargeError
 
+# Far more than a lab's counts fill; a larger sheet is the wrong file, and would be slow to read.
 MOST_ROWS = 200_000
 MOST_COLUMNS = 200
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))

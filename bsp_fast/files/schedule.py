@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 from ..model import checks
 from ..model.checks import MAX_INSPECTIONS
 from ..model.errors import InputError, TooLargeError
-from ..model.plan import Plan
+from ..model.plan import Plan, checked_times
 from ..model.values import figure
 from .lot import Layout, Lot
 from .rows import listed
 
 ROUNDED = 2e-3  # a time in a file is a planned inspection's if it is this near, relatively: three digits are enough
-SAME = 1e-9
+SAME = 1e-9  # times this near, relatively, differ only by the arithmetic that made them
 _MOST_ROUNDING = 0.4  # of a step; in a long test, ROUNDED alone would span several
 
 
@@ -26,7 +26,7 @@ class Schedule:
             raise InputError("give times, or h and k, but not both")
         self.h = None if h is None else checks.positive("h", h)
         self.k = None if k is None else checks.whole("k", k, 1, MAX_INSPECTIONS)
-        self.times = None if times is None else Plan(1, times).times  # type: ignore[arg-type]
+        self.times = None if times is None else checked_times(times)
         self._shape = shape
 
     @property

@@ -11,9 +11,10 @@ from .rows import MOST_ROWS, Row, Sheet, rows_of, size_fault, too_many_rows
 from .text import FilePath, decoded, read_bytes
 from .workbook import workbook_sheets
 
-_MOST_BYTES = 10_000_000
+_MOST_BYTES = 10_000_000  # far more than a lab's counts fill
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _TRUST = {",": 0.9, " ": 0.3}  # a comma may be a decimal mark and a space padding, so they lose ties
+# The separator is chosen from the start of the file alone, since every candidate must be tried on it.
 _SAMPLE_CHARACTERS = 20_000
 _SAMPLE_LINES = 200
 _NUMBER_LIKE = re.compile(r"""[\s"'<>+-]*[.,]?\d[\d.,eE+/\s"-]*""")

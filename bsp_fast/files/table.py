@@ -89,6 +89,10 @@ class Table:
         except InputError:
             return None
 
+    def counts_from_one(self, column: Column) -> bool:
+        """Whether it runs 1, 2, 3, ... down the rows."""
+        return self.values(column) == list(range(1, len(self.rows) + 1))
+
     def lots(self) -> dict[str, list[Row]]:
         """The rows of each lot. A blank lot is that of the row above."""
         column = self.one(Role.LOT)
@@ -122,6 +126,9 @@ class Table:
         """For a column that can be read in a few ways, each with its condition."""
         options = [f"{self.option([column], role)} {condition}" for role, condition in readings.items()]
         return InputError(f"{why}; give {', or '.join(options)}")
+
+    def two_ways(self, column: Column, readings: dict[Role, str]) -> InputError:
+        return self.either(f"the column {column.shown} can be read two ways", column, readings)
 
 
 ROLES_HELP = "ROLE is time, start, end, count, status, cause, units, removed, unknown, lot, ignore or a cause's name"

@@ -64,11 +64,8 @@ def _body(header: Header, known: Known, notes: list[str], warnings: list[str]) -
         )
     if body and is_units(body[0]):
         notes.append(f"row {body.pop(0).number} holds units, and was skipped")
-    while len(body) > 1 and len(names) > 1 and _is_remark(body[-1], known):
-        remark = body.pop()
-        notes.append(f"row {remark.number} is a remark, and was skipped")
-        if _ABOUT_COUNTS.search(key_of(" ".join(remark.cells))):
-            warnings.append(f"row {remark.number} was skipped as a remark, but seems to count items")
+    if len(names) > 1:
+        _drop_last_remarks(body, known, notes, warnings)
     for row in body:
         if len(row.cells) > len(names):
             raise InputError(
@@ -76,6 +73,14 @@ def _body(header: Header, known: Known, notes: list[str], warnings: list[str]) -
                 f"{checks.shown(names[-1])}; a comma inside a number, as in 1,000 or 0,5, is ambiguous here"
             )
     return [Row(row.number, row.cells + [""] * (len(names) - len(row.cells))) for row in body]
+
+
+def _drop_last_remarks(body: list[Row], known: Known, notes: list[str], warnings: list[str]) -> None:
+    while len(body) > 1 and _is_remark(body[-1], known):
+        remark = body.pop()
+        notes.append(f"row {remark.number} is a remark, and was skipped")
+        if _ABOUT_COUNTS.search(key_of(" ".join(remark.cells))):
+            warnings.append(f"row {remark.number} was skipped as a remark, but seems to count items")
 
 
 def _strip_time_unit(header: Header, rows: list[Row]) -> str | None:

@@ -27,6 +27,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk",
 _TOML_STRING_OR_COMMENT = re.compile(
     r'''""".*?"""|\'{3}.*?\'{3}|"(?:\\[^\n]|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
 )
+_UTF16_ZEROS = 0.25  # of the bytes: Latin text in UTF-16 has half, and other encodings have none
 _REPLACE_PAUSES = (0.05, 0.2, 0.5)  # seconds; a virus scanner lets go of a file within these
 
 
@@ -44,22 +45,31 @@ def read_bytes(path: FilePath, most: int) -> bytes:
 
 def decoded(data: bytes, names: Iterable[str] = ()) -> tuple[str, str]:
     """The text, and the name of its encoding. Among Windows code pages, the one that spells most of `names` wins."""
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not marked and data.count(0) > len(data) / 4:
-        marked = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    readings = []
+    marked = _evident_encoding(data)
+    readings: dict[str, str] = {}
     wanted = [name.casefold() for name in names if not name.isascii()]
-    for encoding in marked or ("utf-8", *_CODE_PAGES):
+    for encoding in (marked,) if marked else ("utf-8", *_CODE_PAGES):
         try:
-            readings.append((data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0"), encoding))
+            readings[encoding] = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
         except UnicodeDecodeError:
             continue
         if encoding == "utf-8" or not wanted:
             break
-    if not readings or "\0" in readings[0][0]:
+    if not readings or "\0" in next(iter(readings.values())):
         raise InputError("is not a text file, or is damaged; save it again as UTF-8")
-    text, encoding = max(readings, key=lambda reading: sum(name in reading[0].casefold() for name in wanted))
+    encoding = max(readings, key=lambda each: len([name for name in wanted if name in readings[each].casefold()]))
+    text = readings[encoding]
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """From a byte order mark, or from the zeros that UTF-16 has in every other byte."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data.count(0) <= len(data) * _UTF16_ZEROS:
+        return None
+    return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
 
 
 def problem_text(data: bytes) -> tuple[str, tuple[str, ...]]:

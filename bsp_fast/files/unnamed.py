@@ -13,7 +13,8 @@ from .vocabulary import DATE, OPEN_END, STRESS_LEVEL, key_of, words_of
 _SURELY_SERIAL = 6  # this many rows that count 1, 2, 3, ... or that all differ do not do so by chance
 _UNLIKELY_COUNT = 20  # rows do not all stand for the same number of units, if it is as large as this
 _LIKELY_SERIAL = 3  # or this many, under a heading such as "No."
-_MISSPELT = 0.7
+_MISSPELT = 0.7  # of likeness; a near miss here only leads to a question
+_LEVELS_SHOWN = 4  # enough to know the column by
 _CONDITION = re.compile("(test )?conditions?|environment")
 _KIND_OF_TEST = re.compile("test( name| type| item)?")  # in a qualification report: HTOL, THB
 _PHRASE = re.compile(r"[^\W\d]{2,},? [^\W\d]{2,}")  # two words: "door opened", but not "vendor A"
@@ -64,8 +65,13 @@ def unnamed_counts(table: Table) -> list[Column]:
     """The columns without a role that may turn out to count failures."""
     if table.known.exact:
         return []
-    serial = list(range(1, len(table.rows) + 1))
-    return [column for column in _possible_causes(table) if column.index > 0 or table.values(column) != serial]
+    return [column for column in _possible_causes(table) if column.index > 0 or not table.counts_from_one(column)]
+
+
+def may_count_causes(table: Table) -> bool:
+    """Whether there is a column of numbers for each cause, under headings that are not known."""
+    unnamed = unnamed_counts(table)
+    return bool(unnamed) and table.known.cause_count in (None, len(unnamed))
 
 
 def _take_as_causes(table: Table, wanted: int | None) -> bool:
@@ -147,11 +153,11 @@ def _numbers_rows(table: Table, column: Column) -> bool:
     rows = len(table.rows)
     values = table.values(column)
     is_first = not any(other.words for other in table.columns[: column.index])
+    is_headed_so = headings.is_number_sign(column.heading)
     if values not in (list(range(rows)), list(range(1, rows + 1))):
-        return key_of(column.heading).rstrip(".") in ("no", "#") and is_first and _is_serial(table, column)
-    if is_first and (table.all(*FAILURES) or _possible_causes(table)[1:] or table.known.n == rows):
-        return rows > 1 or key_of(column.heading).rstrip(".") in ("no", "#")
-    is_headed_so = key_of(column.heading).rstrip(".") in ("no", "#")
+        return is_headed_so and is_first and _is_serial(table, column)
+    if is_first and (table.all(*FAILURES) or len(_possible_causes(table)) > 1 or table.known.n == rows):
+        return rows > 1 or is_headed_so
     if is_first and is_headed_so and rows >= _LIKELY_SERIAL and table.known.n != sum(values or []):
         return True
     return rows >= _SURELY_SERIAL and (is_first or bool(table.all(*FAILURES, *LABELS)))
@@ -185,30 +191,47 @@ def _is_idle_constant(table: Table, column: Column) -> bool:
 
 def _is_notes(table: Table, column: Column) -> bool:
     """Words are harmless unless they may say what became of the items, or divide them into groups."""
-    fates_are_told = bool(
-        table.all(Role.BY_CAUSE, Role.READOUT, *LABELS)
-        or _in_open_rows(table, column)
-        or any(headings.names_failures(count.heading) for count in table.all(Role.COUNT))
-        or (table.all(Role.COUNT) and table.all(Role.UNITS, Role.SURVIVORS, Role.REMOVED))
-    )
-    if not column.words and table.known.cause_count is None and table.all(Role.BY_CAUSE):
-        return not headings.may_name_cause(column.heading)  # it may be one more cause, with its counts missing
+    fates_are_told = _fates_are_told(table, column)
     if not column.words:
+        if table.known.cause_count is None and table.all(Role.BY_CAUSE):
+            return not headings.may_name_cause(column.heading)  # it may be one more cause, with its counts missing
         return fates_are_told or bool(table.all(Role.COUNT))
     if is_stress(table, column):
         return False
-    all_differ = len(column.words) == len(table.rows)
-    if not fates_are_told:
-        if len(set(column.cells)) == 1 and table.lists_fewer_than_n():  # so the rows are failures, whatever it says
-            return True
-        return all(map(_SENTENCE.search, column.words)) or (all_differ and len(table.rows) >= _SURELY_SERIAL)
-    if any(map(_SENTENCE.search, column.words)) or ("" in column.cells and any(map(_PHRASE.search, column.words))):
+    if fates_are_told:
+        return _makes_no_groups(table, column)
+    return _tells_no_fates(table, column)
+
+
+def _fates_are_told(table: Table, column: Column) -> bool:
+    """Whether the table says which items failed without this column."""
+    counts = table.all(Role.COUNT)
+    if table.all(Role.BY_CAUSE, Role.READOUT, *LABELS) or _in_open_rows(table, column):
+        return True
+    if any(headings.names_failures(count.heading) for count in counts):
+        return True
+    return bool(counts and table.all(Role.UNITS, Role.SURVIVORS, Role.REMOVED))
+
+
+def _tells_no_fates(table: Table, column: Column) -> bool:
+    if len(set(column.cells)) == 1 and table.lists_fewer_than_n():  # so the rows are failures, whatever it says
+        return True
+    return all(map(_SENTENCE.search, column.words)) or len(column.words) == len(table.rows) >= _SURELY_SERIAL
+
+
+def _makes_no_groups(table: Table, column: Column) -> bool:
+    has_blanks = "" in column.cells
+    if any(map(_SENTENCE.search, column.words)) or (has_blanks and any(map(_PHRASE.search, column.words))):
         return True
     if len(column.words) == 1:  # a mark on some of the units may be a status
-        return "" not in column.cells or bool(table.all(*FAILURES)) or len(next(iter(column.words))) > 1
+        (word,) = column.words
+        return not has_blanks or bool(table.all(*FAILURES)) or len(word) > 1
+    if not column.cells[0]:  # a group's name would stand in its first row
+        return True
+    all_differ = len(column.words) == len(table.rows)
     if table.all(Role.READOUT):
-        return not column.cells[0] or (all_differ and not table.all(Role.LOT) and column.index == 0)
-    return not column.cells[0] or (all_differ and len(table.rows) > 2) or _has_a_row_an_inspection(table)
+        return all_differ and not table.all(Role.LOT) and column.index == 0
+    return (all_differ and len(table.rows) > 2) or _has_a_row_an_inspection(table)
 
 
 def _has_a_row_an_inspection(table: Table) -> bool:
@@ -227,8 +250,9 @@ def _misspelt_cause(table: Table, column: Column) -> str | None:
 
 
 def several_levels(table: Table, column: Column) -> InputError:
+    levels = listed(sorted(column.words), _LEVELS_SHOWN)
     return InputError(
-        f"the column {column.shown} has several levels of a stress ({listed(sorted(column.words), 4)}), and "
+        f"the column {column.shown} has several levels of a stress ({levels}), and "
         f"items under different stresses do not share a failure rate; keep the rows of one level, or give "
         f"{table.option([column], column.role or Role.IGNORE)} to pool them"
     )
@@ -261,5 +285,5 @@ def _check_guessed_time(table: Table) -> None:
                 f"give {table.option([column], Role.TIME)} if that is what it holds"
             )
         table.notes.append(f"no heading names the time, so it is taken to be the first column, {column.shown}")
-        if len(table.rows) > 1 and table.values(column) == list(range(1, len(table.rows) + 1)):
+        if len(table.rows) > 1 and table.counts_from_one(column):
             table.warnings.append(f"the column {column.shown} is taken for the time, but may only number the rows")

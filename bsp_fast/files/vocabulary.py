@@ -24,7 +24,7 @@ _UNFAILED = re.compile(
     r"(no|not|non|never|without|did ?n.t)\b.*\b(fail\w*|faults?|defects?|damage\w*|broken?)( found| seen| yet)?|"
     r"end of (the )?test|(test )?(ended|stopped|complete|completed|finished|terminated)|(still )?(in service|on test)"
 )
-_MISSPELT = 0.8
+_MISSPELT = 0.8  # of likeness: a letter or two off
 TOTAL = re.compile(r"(grand |sub ?)?(totals?|totale|sum|summe|somme|gesamt|all)( \w+)?|σ")
 
 TIME_UNITS = "(kilo)?(second|minute|hour|hr|day|week|month|year|cycle|mile|kilometre|kilometer)s?|km|h"

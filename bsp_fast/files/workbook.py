@@ -15,7 +15,7 @@ from ..model.imports import optional_module
 from .numbers import Formula, Stored
 from .rows import MOST_COLUMNS, Row, Sheet, listed, rows_of, size_fault
 
-_MOST_UNPACKED = 40_000_000
+_MOST_UNPACKED = 40_000_000  # bytes; a small zip file may unpack to more than memory holds
 _EXCEL_ROWS = 1_048_576
 _TRUE = ("1", "true")
 

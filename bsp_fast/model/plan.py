@@ -18,6 +18,16 @@ def common_step(times: Sequence[float]) -> float | None:
     return float(times[0]) if even and len(times) else None
 
 
+def checked_times(given: object, may_be_empty: bool = False) -> tuple[float, ...]:
+    times = checks.each("times", given, checks.positive, MAX_INSPECTIONS)
+    if not times and not may_be_empty:
+        raise InputError(Fault("times"), " needs at least one inspection when n is above 0")
+    for earlier, later in itertools.pairwise(times):
+        if later <= earlier:
+            raise InputError(Fault("times"), f" must rise, but {figure(earlier)} is followed by {figure(later)}")
+    return times
+
+
 @dataclass(frozen=True)
 class Plan(Value):
     """Put `n` items on test and inspect them at `times`. `Plan(0, ())` is no test.
@@ -40,12 +50,7 @@ class Plan(Value):
 
     def __post_init__(self) -> None:
         n = checks.whole("n", self.n)
-        times = checks.each("times", self.times, checks.positive, MAX_INSPECTIONS)
-        if n and not times:
-            raise InputError(Fault("times"), " needs at least one inspection when n is above 0")
-        for earlier, later in itertools.pairwise(times):
-            if later <= earlier:
-                raise InputError(Fault("times"), f" must rise, but {figure(earlier)} is followed by {figure(later)}")
+        times = checked_times(self.times, may_be_empty=n == 0)
         times = times if n else ()
         self._set(n=n, times=times, k=len(times), h=common_step(times))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from . import checks
 from .checks import MAX_INSPECTIONS
 from .errors import Fault, InputError
-from .plan import Plan
+from .plan import checked_times
 from .values import Value, figure
 
 MAX_PRICED_ITEMS = 100_000  # rounding in the logarithms of binomial coefficients nears 1e-9 beyond this
@@ -42,7 +42,8 @@ class RiskLimits(Value):
                 Fault("mission_time"), " goes with good_reliability or bad_reliability; give both or neither"
             )
         for quality in "mtbf", "reliability":
-            good, bad = getattr(self, f"good_{quality}"), getattr(self, f"bad_{quality}")
+            good = getattr(self, f"good_{quality}")
+            bad = getattr(self, f"bad_{quality}")
             if good and bad and good <= bad:
                 raise InputError(f"good_{quality} ({figure(good)}) must be above bad_{quality} ({figure(bad)})")
 
@@ -101,7 +102,7 @@ class SearchSpace(Value):
         checks.choice("spacing", self.spacing, ("equal", "free"))
         checks.instance("risk_limits", self.risk_limits, RiskLimits | None, "a RiskLimits")
         if self.times is not None:
-            self._check_times(Plan(1, self.times).times)
+            self._check_times(checked_times(self.times))
 
     def _check_times(self, times: tuple[float, ...]) -> None:
         self._set(times=times)
