@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib.resources
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -109,17 +110,22 @@ def evaluate(
     plan = PlanFlags(n, h, k, options.times_of(times)).plan(stated.plan)
     if stated.rule.stops_early or method == "lattice":
         plan = evened(plan, clock_of(stated.problem))
-    price = partial(evaluate_plan, stated.problem, plan, method=method, workers=workers, rng=seed, tolerance=tolerance)
-    price = partial(price, truth=true_prior)
+    price = partial(
+        evaluate_plan,
+        stated.problem,
+        plan,
+        method=method,
+        workers=workers,
+        rng=seed,
+        tolerance=tolerance,
+        truth=true_prior,
+    )
     try:
         result = price(rule=stated.rule, risk_limits=stated.space.risk_limits)
     except UnmetLimitsError as error:
         if save is not None:
             raise
-        # A price is still of use, but only if nothing will be decided by it.
-        result = price(rule=price(rule=stated.rule).rule, risk_limits=stated.space.risk_limits)
-        unmet = f"{worded(error)}. The figures are for the cheapest threshold, which ignores the limits"
-        result = dataclasses.replace(result, warnings=(unmet, *result.warnings))
+        result = _despite_limits(price, stated, error)
     extra: list[Section] = []
     extra_on_page: list[Section] = []
     data = result.to_dict()
@@ -133,6 +139,14 @@ def evaluate(
     _save(save, stated, result)
     write_page(report, stated.problem, result, stated.space, extra_on_page)
     emit(as_json, lambda: data, lambda: _sections(stated, result) + extra, warnings)
+
+
+def _despite_limits(price: Callable[..., Evaluation], stated: ProblemFile, error: UnmetLimitsError) -> Evaluation:
+    """No threshold meets the risk limits. A price is still of use, but only if nothing will be decided by it."""
+    cheapest = price(rule=stated.rule).rule
+    result = price(rule=cheapest, risk_limits=stated.space.risk_limits)
+    unmet = f"{worded(error)}. The figures are for the cheapest threshold, which ignores the limits"
+    return dataclasses.replace(result, warnings=(unmet, *result.warnings))
 
 
 def _true_prior(path: Path, stated: ProblemFile, compare: bool) -> Prior:

@@ -17,6 +17,7 @@ from ..lots.terms import terms_of
 from ..model import checks
 from ..model.errors import InputError
 from ..model.imports import optional_module
+from ..model.problem import Problem
 from ..model.results import cut_short
 from ..report.blocks import Grid, Section
 from ..search.executors import DaskClient
@@ -29,6 +30,7 @@ from .wording import with_keys
 
 _INTERRUPTED = 130  # as shells report Ctrl-C
 _SAVE_SECONDS = 1.0  # between writes of the table, which is rewritten whole
+_CONNECT_SECONDS = 10  # enough for a busy scheduler, and a wrong address is soon reported
 _CLOSE_SECONDS = 3.0  # a scheduler that is gone never answers
 
 
@@ -60,33 +62,13 @@ def sweep(
         gap=gap,
         tolerance=tolerance,
     )
-    done = 0
-    saved = 0.0
-    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        client = stack.enter_context(_client(scheduler)) if scheduler else None
-        report = stack.enter_context(reporter(True, "Sweeping"))
-        for done in stack.enter_context(contextlib.closing(job.run(client, workers))):
-            report(done, len(job.cases))
-            if csv and time.monotonic() > saved + _SAVE_SECONDS:
-                with contextlib.suppress(InputError):  # the last write reports a lasting fault
-                    write_whole(csv, job.result().to_csv())
-                saved = time.monotonic()
+    done = _run(job, scheduler, workers, csv)
     result = job.result()
     unsaved = _save(csv, result) if csv and done else None
-    header, *rows = map(tuple, table_of(result))
     failed = len([row for row in result if isinstance(row, FailedCase)]) - (len(result) - done)
-    notes = [f"{failed} of {len(result)} cases failed; their rows say why"] if failed else []
-    title = "The best plan for each case"
-    if stopped := len([row for row in result if cut_short(row)]):
-        title = "The plan found for each case"
-        notes.append(
-            f"{stopped} of {len(result)} searches met plans too large to price, so theirs may not be the optimum"
-        )
-    blocks: list[str | Grid] = [Grid(header, rows)]
-    if terms_of(stated.problem).accelerated or any(key.startswith("acceleration") for key in header):
-        blocks.append("The times of plans and of the search are on test; priors, losses and risk limits are in use.")
-    emit(as_json, result.to_dict, lambda: [Section(title, blocks)], notes)
+    stopped = len([row for row in result if cut_short(row)])
+    section = _section(stated.problem, result, all_best=stopped == 0)
+    emit(as_json, result.to_dict, lambda: [section], _notes(len(result), failed, stopped))
     if unsaved:
         raise InputError(unsaved)
     if job.lost:
@@ -97,6 +79,41 @@ def sweep(
         raise typer.Exit(_INTERRUPTED)
     if failed == len(result):
         raise InputError("every case failed: ", *with_keys(job.refused[0]))
+
+
+def _run(job: SweepJob, scheduler: str | None, workers: int | None, csv: Path | None) -> int:
+    """Until it ends or is interrupted, saving the table on the way. Returns how many cases were done."""
+    done = 0
+    saved = 0.0
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        usual_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it acts as Ctrl-C
+        stack.callback(signal.signal, signal.SIGTERM, usual_handler)
+        client = stack.enter_context(_client(scheduler)) if scheduler else None
+        report = stack.enter_context(reporter(True, "Sweeping"))
+        for done in stack.enter_context(contextlib.closing(job.run(client, workers))):
+            report(done, len(job.cases))
+            if csv and time.monotonic() > saved + _SAVE_SECONDS:
+                with contextlib.suppress(InputError):  # the last write reports a lasting fault
+                    write_whole(csv, job.result().to_csv())
+                saved = time.monotonic()
+    return done
+
+
+def _section(problem: Problem, result: Sweep, all_best: bool) -> Section:
+    header, *rows = map(tuple, table_of(result))
+    blocks: list[str | Grid] = [Grid(header, rows)]
+    if terms_of(problem).accelerated or any(key.startswith("acceleration") for key in header):
+        blocks.append("The times of plans and of the search are on test; priors, losses and risk limits are in use.")
+    return Section("The best plan for each case" if all_best else "The plan found for each case", blocks)
+
+
+def _notes(cases: int, failed: int, stopped: int) -> list[str]:
+    notes = []
+    if failed:
+        notes.append(f"{failed} of {cases} cases failed; their rows say why")
+    if stopped:
+        notes.append(f"{stopped} of {cases} searches met plans too large to price, so theirs may not be the optimum")
+    return notes
 
 
 def _save(csv: Path, result: Sweep) -> str | None:
@@ -139,7 +156,7 @@ def _value(text: str) -> str | float:
 def _client(address: str) -> Iterator[DaskClient]:
     distributed = optional_module("distributed", "dask")
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
     try:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..model import checks
 from ..model.action import Action
-from ..model.errors import Fault, InputError, Instead, TooLargeError
+from ..model.errors import InputError, Instead, TooLargeError
 from ..model.life_test import LifeTest
 from ..model.plan import Plan
 from ..model.problem import Problem, shape_range
@@ -210,7 +210,7 @@ def _early_action(belief: Belief, rule: Rule, test: LifeTest) -> Action:
     straddles = any(record.start < time < (record.end or 0.0) for record in test.irregular for time in edges)
     if test.removed or any(test.unknown) or straddles:
         raise InputError(
-            Fault("rule", type(rule).__name__),
+            rule.as_fault(),
             " cannot stop early once items are removed, or a failure's cause or interval is unknown; "
             "run the test to its end, or use ",
             Instead("rule", "BayesRule"),

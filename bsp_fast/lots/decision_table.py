@@ -201,8 +201,9 @@ class _Tabulator:
 
     def _by_count(self) -> Iterator[Entry]:
         """Where neither the timing nor the causes matter, any one score stands for all."""
-        splits = np.arange(self.n + 1)[:, None]
-        actions = self._on_lattice(splits, (self.n - splits[:, 0]) * self.k)
+        every = np.arange(self.n + 1)
+        splits = every[:, None]
+        actions = self._on_lattice(splits, (self.n - every) * self.k)
         for failures, action in enumerate(actions.tolist()):
             scores = self._scores(failures, self.k)
             runs = (Run(scores[0], scores[-1], action),)

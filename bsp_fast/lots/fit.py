@@ -30,6 +30,7 @@ _MOST_LOTS = 10_000  # each step of the fit holds a table of lots × nodes
 _LEAST_WEIGHT = 0.05  # of the gamma shape, and of a cause
 _ALIKE = 1.35  # in log likelihood: lots this close to having no spread show none, at the 5% level
 _AT_BOUND = 1.01  # a shape within this factor of its least has run into it
+_RATE_LEVELS = (0.95, 0.05)  # the fastest and the slowest of the 90% of lots whose MTBF is reported
 _DEPTH = 30.0  # a trial prior's mass below e to minus this is left out
 _LOG_MEAN_RANGE = (-12, 12)  # of the prior's mean over the pooled rate: far wider than any fit
 _UNSEEN_WEIGHT = 0.5  # the most that a cause never seen gets, as in Jeffreys' prior
@@ -129,7 +130,7 @@ def fit_prior(
     warnings = (*rate_notes, *share_notes)
     if len(tests) < _FEW_LOTS:
         warnings = (f"{len(tests)} lots are few: the spread between lots is only roughly known", *warnings)
-    low, high = clock.mtbf_of(scipy("special").gammaincinv(law.shape, [0.95, 0.05]) / law.rate).tolist()
+    low, high = clock.mtbf_of(scipy("special").gammaincinv(law.shape, _RATE_LEVELS) / law.rate).tolist()
     issue(warnings)
     return PriorFit(
         prior=GammaDirichlet(law.shape, law.rate, tuple(weights)),

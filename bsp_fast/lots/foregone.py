@@ -6,6 +6,8 @@ its own, and its continuations are listed where the bounds do not decide. Under 
 holds, since early failures also argue for a low shape, or for a cause that the test speeds up: all are listed.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..model.action import Action
@@ -31,14 +33,15 @@ def foregone_action(belief: Belief, rule: Rule, test: LifeTest, seen: Evidence |
     """
     rest = _Continuations(belief, rule, test, seen)
     statistic = rule.statistic
-    if isinstance(belief, TiedBelief) and statistic is not Statistic.COUNT:
-        verdicts = rest.by_listing(list(range(test.survivors + 1))) if rest.are_few(belief) else set(_BOTH)
+    any_number = range(test.survivors + 1)
+    if isinstance(belief, TiedBelief) and statistic.uses_timing:
+        verdicts = rest.by_listing(any_number) if rest.are_few(belief) else set(_BOTH)
     elif not statistic.uses_causes and belief.rises_with_failures(statistic):
         verdicts = rest.at_extremes(np.zeros(belief.cause_count, np.int64))
     elif statistic is Statistic.POSTERIOR_LOSS and not rule.has_threshold and belief.separates:
         verdicts = rest.by_bounds()
     else:
-        verdicts = rest.by_listing(list(range(test.survivors + 1)))
+        verdicts = rest.by_listing(any_number)
     return verdicts.pop() if len(verdicts) == 1 else None
 
 
@@ -159,7 +162,7 @@ class _Continuations:
         lowest, highest = linear_part + quadratic_part
         return terms.constant + lowest, terms.constant + highest
 
-    def by_listing(self, further: list[int]) -> set[Action]:
+    def by_listing(self, further: Iterable[int]) -> set[Action]:
         """Every continuation with these numbers of further failures, for as long as they are few enough."""
         causes = self.belief.cause_count
         intervals = len(self.widths)

@@ -16,7 +16,7 @@ from ..risk.evidence import Evidence
 from .evidence import RecordArrays, at_risk, evidence_of_test
 from .prior_check import rate_tail, share_tail
 
-_LEVEL = 0.005
+_LEVEL = 0.005  # of each test; a lot meets four or five, and false alarms must stay rare
 _FEWEST_FAILURES = 8  # with fewer, the chi-square law is no guide
 _FEWEST_EXPECTED = 3.0  # neighbouring intervals are merged until each expects this many
 _LEAST_SHOWN_CHANCE = 1e-12  # the approximations mean little further out
@@ -116,7 +116,11 @@ def _groups(expected: Floats) -> Ints:
 
 
 def _fitted_shape(test: LifeTest, stated: float | ShapeRange) -> _ShapeFit:
-    low, high = (stated.low, stated.high) if isinstance(stated, ShapeRange) else (stated, stated)
+    if isinstance(stated, ShapeRange):
+        low = stated.low
+        high = stated.high
+    else:
+        low = high = stated
     records = RecordArrays.of(test)
     records = records._replace(start=records.start / test.times[-1], end=records.end / test.times[-1])
     exact = records.start == records.end

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model.arrays import TINY, Floats, Ints
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
 from ..risk.belief import Belief
@@ -21,7 +21,6 @@ _PRIOR_FAILURES = 1000  # the prior's nodes are close enough to resolve a likeli
 _PRIOR_DEPTH = 25.0  # mass below e to minus this is too little to move a chance that is shown
 _SHARES = 1024  # a few of them lie beyond the level of the check
 _SPEEDS = 128  # of the sampled shares; the spread of the rate smooths over the gaps between them
-_LEAST_RATE = 1e-300
 
 
 class RateTail(NamedTuple):
@@ -50,7 +49,7 @@ def _chance_beyond(belief: Belief, evidence: Evidence) -> float:
         speeds = _prior_shares(belief)[:_SPEEDS] @ speeds_of(belief.problem)
         rates = np.outer(speeds, nodes.rate).ravel()
         weights = np.tile(weights, len(speeds)) / len(speeds)
-        fits = timing_logs(evidence, np.log(np.maximum(rates, _LEAST_RATE)))
+        fits = timing_logs(evidence, np.log(np.maximum(rates, TINY)))
     else:
         rates = nodes.rate
         fits = evidence.log_likelihoods(rates)[0]

@@ -10,19 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import TINY, Floats
 from ..model.imports import scipy
 from ..risk.belief import Belief
 from ..risk.evidence import Evidence
 from ..risk.in_use import speeds_of
 
-_TILTS = 8
+_TILTS = 8  # a power of 2, so that each gets a balanced block of the Sobol points
 _TILT_MARGIN = 100.0  # the extreme tilts are this far beyond the speeds, and so as good as none and as infinite
 _DEPTH = 25.0  # mass below e to minus this moves no quantile
 _MOST_CELLS = 4e6  # of the table of shares by rates; it is made coarser to fit
 _LOG_STEP = 0.02  # in standard deviations of the log rate: interpolating the log likelihood then errs by 5e-5
 _BLOCK = 2_000_000  # entries of a widths × rates table held at once
-_LEAST = 1e-300
 _LEAST_LOG = -600.0  # keeps weights clear of the slow subnormal numbers
 
 
@@ -54,7 +53,7 @@ def joint_law(belief: Belief, evidence: Evidence | None, detail: Detail) -> Join
     log_speeds = np.log(shares @ speeds)
     logs = np.add.outer(log_weights - causes.sum() * log_speeds, nodes.log_weight)
     if evidence is not None:
-        logs += timing_logs(evidence, np.add.outer(log_speeds, np.log(np.maximum(nodes.rate, _LEAST))))
+        logs += timing_logs(evidence, np.add.outer(log_speeds, np.log(np.maximum(nodes.rate, TINY))))
     weights = np.exp(np.maximum(logs - logs.max(), _LEAST_LOG))
     return JointLaw(shares, nodes.rate, weights / weights.sum())
 
@@ -78,7 +77,7 @@ def _in_blocks(evidence: Evidence, log_rates: Floats) -> Floats:
 def _tilted_shares(weights: Floats, speeds: Floats, points: int) -> tuple[Floats, Floats]:
     """Seeded quasi-random shares, and the log weights that make them Dirichlet."""
     levels = scipy("stats").qmc.Sobol(len(weights), seed=0).random_base2(points + _TILTS.bit_length() - 1)
-    gammas = np.maximum(scipy("special").gammaincinv(weights, levels), _LEAST)
+    gammas = np.maximum(scipy("special").gammaincinv(weights, levels), TINY)
     tilts = np.geomspace(1 / (_TILT_MARGIN * speeds.max()), _TILT_MARGIN / speeds.min(), _TILTS)
     scales = 1 + np.outer(tilts, speeds)
     shares = gammas / np.repeat(scales, len(gammas) // _TILTS, axis=0)

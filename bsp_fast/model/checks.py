@@ -15,6 +15,7 @@ from .errors import Fault, InputError, TooLargeError
 from .values import printable
 
 Checked = TypeVar("Checked")
+# Beyond any real test, so that a slip is refused before it fills the memory.
 MAX_CAUSES = 20
 MAX_INSPECTIONS = 1_000
 MAX_ITEMS = 10_000_000

@@ -9,10 +9,11 @@ from . import checks
 from .arrays import Floats, Numbers
 from .errors import Fault, InputError
 
+# Wider than the shapes of real items; further out, a power of a time soon leaves the range of floats.
 LOWEST_SHAPE = 0.1
 HIGHEST_SHAPE = 20.0
 FIT_HOURS = 1e9
-_B10_HAZARD = -math.log(0.9)
+B10_HAZARD = -math.log(0.9)
 _MOST_DIGITS = 100  # of a hazard time, either side of the point: the range that the kernels can work in
 
 
@@ -62,12 +63,12 @@ class Clock:
             return np.asarray(math.gamma(1 + 1 / self.shape) * np.power(rates, -1 / self.shape))
 
     def rate_of_b10(self, b10: float) -> float:
-        return _B10_HAZARD / self.in_use("b10", b10)
+        return B10_HAZARD / self.in_use("b10", b10)
 
     def b10_of(self, rates: Numbers) -> Floats:
         """The time by which a tenth have failed."""
         with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(np.power(np.divide(_B10_HAZARD, rates), 1 / self.shape))
+            return np.asarray(np.power(np.divide(B10_HAZARD, rates), 1 / self.shape))
 
     def fit_of(self, rates: Numbers) -> Floats:
         """Failures in 1e9 hours. With a Weibull shape that is over a whole life: 1e9 over the mean life."""

@@ -166,7 +166,8 @@ class LifeTest(Value):
     def _check_total(self) -> None:
         if self.survivors >= 0:
             return
-        n, failures = self.plan.n, self.failures
+        n = self.plan.n
+        failures = self.failures
         what = "counts and removed items" if self.removed else "counts"
         message = f"the {what} add up to {n - self.survivors}, more than the n = {n} items on test"
         if len(failures) > 1 and list(failures) == sorted(failures) and failures[-1] <= n:
@@ -193,9 +194,10 @@ def _failure(name: str, values: object) -> Record:
     parts = checks.items(name, values, len(Record._fields))
     if len(parts) != len(Record._fields):
         raise InputError(f"{name} must be (start, end, cause, items)")
-    start = checks.non_negative(f"the start of {name}", parts[0])
-    end = checks.non_negative(f"the end of {name}", parts[1])
+    given_start, given_end, given_cause, given_items = parts
+    start = checks.non_negative(f"the start of {name}", given_start)
+    end = checks.non_negative(f"the end of {name}", given_end)
     if end < start:
         raise InputError(f"{name} ends before it starts")
-    cause = None if parts[2] is None else checks.whole(f"the cause of {name}", parts[2])
-    return Record(start, end, cause, checks.whole(f"the items of {name}", parts[3]))
+    cause = None if given_cause is None else checks.whole(f"the cause of {name}", given_cause)
+    return Record(start, end, cause, checks.whole(f"the items of {name}", given_items))

@@ -13,6 +13,8 @@ from .errors import InputError, TooLargeError
 from .values import Value
 
 _MOST_SIGNED = 14  # rows with a negative entry; the test for a negative loss looks at every subset of them
+_ROUNDING = 1e-12  # of an eigenvalue of a matrix with 1 on its diagonal
+_LARGEST_LOT = 10**15  # a float still holds every whole number up to it
 
 
 class Loss(Value):
@@ -114,7 +116,7 @@ class WarrantyLoss(Loss):
 
     def __post_init__(self) -> None:
         self._set(
-            lot_size=checks.whole("lot_size", self.lot_size, 1, 10**15),
+            lot_size=checks.whole("lot_size", self.lot_size, 1, _LARGEST_LOT),
             period=checks.positive("period", self.period),
             claim_costs=checks.per_cause("claim_costs", self.claim_costs, checks.non_negative),
             constant=checks.non_negative("constant", self.constant),
@@ -144,7 +146,7 @@ def _copositive(matrix: Floats) -> bool:
         return False
     scale = np.sqrt(np.diag(matrix))
     matrix = matrix / scale / scale[:, None]
-    if np.linalg.eigvalsh(matrix)[0] >= -1e-12:
+    if np.linalg.eigvalsh(matrix)[0] >= -_ROUNDING:
         return True
     if len(matrix) > _MOST_SIGNED:
         raise TooLargeError(
@@ -154,7 +156,9 @@ def _copositive(matrix: Floats) -> bool:
     for size in range(2, len(matrix) + 1):
         subsets = np.array(list(itertools.combinations(range(len(matrix)), size)))
         values, vectors = np.linalg.eigh(matrix[subsets[:, :, None], subsets[:, None, :]])
-        lowest = vectors[:, :, 0]
-        if ((values[:, 0] < -1e-12) & ((lowest > 0).all(axis=1) | (lowest < 0).all(axis=1))).any():
+        least_value = values.min(axis=1)
+        its_vector = vectors[:, :, 0]  # they come by rising eigenvalue
+        has_one_sign = (its_vector > 0).all(axis=1) | (its_vector < 0).all(axis=1)
+        if ((least_value < -_ROUNDING) & has_one_sign).any():
             return False
     return True

@@ -19,11 +19,13 @@ from .imports import scipy
 from .quadrature import PanelRule
 from .values import ArrayValue, Json, Value, figure, plain
 
-MAX_DRAWS = 2_000_000
+MAX_DRAWS = 2_000_000  # each posterior takes a pass over them all
 LOGNORMAL_KEYS = ("lognormal_median", "lognormal_sigma")  # as a problem file states that prior
 _LEAST_SHAPE = 1e-3  # of a gamma prior; its quadrature rule is tested between these two
 _GREATEST_SHAPE = 1e8
 _LEAST_FITTED_SHAPE = 0.05  # below this, the quantiles that a range is fitted to underflow
+_SHAPE_TOLERANCE = 1e-14  # in the logarithm of a fitted shape: as near as rounding allows
+_COMPARED_LEVELS = np.linspace(0.01, 0.99, 25)  # SciPy cannot compare distributions, so these quantiles stand for one
 
 
 class GammaLaw(NamedTuple):
@@ -208,7 +210,7 @@ def _gamma_between(slowest: float, fastest: float, confidence: float) -> GammaLa
     if not excess_spread(widest) > 0 > excess_spread(narrowest):
         size = "narrow" if excess_spread(widest) > 0 else "wide"
         raise InputError(f"the range from low to high is too {size} for a gamma prior at this confidence")
-    shape = math.exp(scipy("optimize").brentq(excess_spread, widest, narrowest, xtol=1e-14))
+    shape = math.exp(scipy("optimize").brentq(excess_spread, widest, narrowest, xtol=_SHAPE_TOLERANCE))
     return GammaLaw(shape, float(special.gammainccinv(shape, tail)) / fastest)
 
 
@@ -252,7 +254,7 @@ class RateDirichlet(Prior):
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:
-        quantiles = self._rates.quantiles(np.linspace(0.01, 0.99, 25))
+        quantiles = self._rates.quantiles(_COMPARED_LEVELS)
         return self._rates.described()["name"], quantiles.tobytes(), self.cause_weights
 
     def __eq__(self, other: object) -> bool:

@@ -14,6 +14,12 @@ from .values import Json, Value, figure
 TIE = 1e-12  # statistics this close, relative to their size, are equal
 Interval = tuple[float, float]
 
+# Writing a reliability threshold between two outcomes.
+_FLOAT_DIGITS = 16  # more decimals change no threshold near 1
+_MIDDLE = 0.49  # of the gap either side of its middle: just short of the ends, where an outcome would tie
+_CROWDED = 1e-9  # outcomes this close, relatively, may have no threshold between them
+_NEAR_SMOOTH_CUT = 1e-6  # a continuous statistic's risk is flat at its best cut, so one this near does as well
+
 
 class Statistic(enum.Enum):
     """What a rule looks at. The pricing kernels know each of these."""
@@ -54,6 +60,7 @@ class Rule(Value):
     statistic: ClassVar[Statistic] = Statistic.POSTERIOR_LOSS
     has_threshold: ClassVar[bool] = False  # if not, its statistic is a loss, and is compared with rejecting
     stops_early: ClassVar[bool] = False
+    has_mission: ClassVar[bool] = False  # whether its threshold is on the reliability at a mission time
     lowest_cut: ClassVar[float] = 0.0
 
     def accepts(self, observed: Observed) -> Flags:
@@ -79,6 +86,10 @@ class Rule(Value):
         """The rule, with its threshold left for a search to choose."""
         return self
 
+    def mission(self, clock: Clock) -> float:
+        """In hazard time, for a rule that has one."""
+        raise NotImplementedError
+
     def reliability(self, rate: float, clock: Clock) -> float | None:
         """The estimated reliability at this total rate, if the rule speaks of one."""
         return None
@@ -90,6 +101,10 @@ class Rule(Value):
     def sentence(self, reject_cost: str, time_unit: str | None) -> str:
         """The rule as an instruction."""
         return f"Accept the lot on {self}; otherwise reject it."
+
+    def as_fault(self) -> Fault:
+        """How an error names the rule."""
+        return Fault("rule", type(self).__name__)
 
 
 @dataclass(frozen=True)
@@ -131,13 +146,13 @@ class ReliabilityRule(Rule):
 
     statistic = Statistic.RATE
     has_threshold = True
+    has_mission = True
 
     def __post_init__(self) -> None:
         threshold = None if self.threshold is None else checks.fraction("threshold", self.threshold, ends=True)
         self._set(mission_time=checks.positive("mission_time", self.mission_time), threshold=threshold)
 
     def mission(self, clock: Clock) -> float:
-        """In hazard time."""
         return clock.in_use("mission_time", self.mission_time)
 
     def cut(self, clock: Clock) -> float | None:
@@ -154,12 +169,12 @@ class ReliabilityRule(Rule):
         high = self.reliability(max(below, 0.0), clock)
         middle = (low + high) / 2
         # Outcomes may lie closer together than thresholds can, and then which side they fall on costs nothing.
-        crowded = above - below <= 1e-9 * below
-        near_enough = (1e-6 if below == above else 1e-9) * below
-        for threshold in (*(round(middle, digits) for digits in range(1, 17)), middle):
+        crowded = above - below <= _CROWDED * below
+        near_enough = (_NEAR_SMOOTH_CUT if below == above else _CROWDED) * below
+        for threshold in (*(round(middle, digits) for digits in range(1, _FLOAT_DIGITS + 1)), middle):
             rule = ReliabilityRule(self.mission_time, threshold)
             cut = rule.cut(clock) or 0.0
-            if abs(threshold - middle) <= 0.49 * (high - low) and below < cut <= above:
+            if abs(threshold - middle) <= _MIDDLE * (high - low) and below < cut <= above:
                 return rule, (low, high)
             if crowded and abs(cut - below) <= near_enough:
                 return rule, None

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 
 Json = dict[str, Any]  # as `json.loads` gives it: the caller knows what each key holds
+_LONGEST_WHOLE = 1e15  # above it, a float's last digits are noise
 Owner = TypeVar("Owner")
 Derived = TypeVar("Derived")
 
@@ -49,7 +50,7 @@ def figure(value: float, digits: int = 7) -> str:
     """A number for reading: `digits` significant digits, and no exponent in the everyday range."""
     if math.isinf(value):
         return "infinite"
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < _LONGEST_WHOLE else f"{value:.{digits}g}"
 
 
 def figure_above(value: float, digits: int = 7) -> str:

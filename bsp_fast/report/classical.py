@@ -8,6 +8,7 @@ import numpy as np
 
 from ..lots import binomial
 from ..model.arrays import Floats
+from ..model.clock import B10_HAZARD
 from ..model.errors import TooLargeError
 from ..model.plan import SAME_TIME, Plan, inspected_once
 from ..model.problem import Problem, clock_of, shape_range
@@ -25,7 +26,6 @@ from .money import IN_FULL, Money
 from .plan_text import timed
 
 _TITLE = "Beside the classical test"
-_B10_HAZARD = -math.log(0.9)
 _SHARPNESS = 1000  # shapes are averaged as finely as after this many failures, since a pass is nearly a step in them
 
 
@@ -46,6 +46,13 @@ class _Lot(NamedTuple):
             return binomial.least(lambda n: self.passes(n) <= risk, 1, binomial.MOST_ITEMS, 1)
         with decimal.localcontext(binomial.PRECISE):
             return binomial.least_items(0, decimal.Decimal(self.hazards.item()), binomial.as_typed(risk))
+
+
+class _Pair(NamedTuple):
+    """One risk, of each of the two tests."""
+
+    classical: float
+    plan: float
 
 
 def _lot(problem: Problem, rate: float, reliability: float | None, limits: RiskLimits, time: float) -> _Lot:
@@ -85,29 +92,47 @@ def _section(problem: Problem, result: Evaluation, space: SearchSpace, demands: 
     except TooLargeError:
         return Section(_TITLE, [opening, f"It would need {n:,} items, which is too many to price."])
 
-    risks = risks_of(belief_of(problem), result.plan, result.rule, limits)
-    consumer = bad.passes(n)
+    own = risks_of(belief_of(problem), result.plan, result.rule, limits)
+    consumer = _Pair(classical=bad.passes(n), plan=own.consumer or 0.0)
+    producer = None
+    if demands.has_producer:
+        good = _lot(problem, demands.good_rate, limits.good_reliability, limits, time)
+        producer = _Pair(classical=good.fails(n), plan=own.producer or 0.0)
+    grid = _side_by_side(problem, classical, result, consumer, producer, money)
+    notes = [_saving(classical, result, money), *_misses(plan, space, demands, consumer, producer)]
+    return Section(_TITLE, [opening, grid, " ".join(notes)])
+
+
+def _side_by_side(
+    problem: Problem, classical: Evaluation, result: Evaluation, consumer: _Pair, producer: _Pair | None, money: Money
+) -> Grid:
     both = (classical, result)
     rows: list[tuple[str, ...]] = [
         ("Items", *(f"{one.plan.n:,}" for one in both)),
         ("Time on test", *(timed(problem, one.plan.times[-1], 7) if one.plan.n else "none" for one in both)),
         ("Inspections", *(str(one.plan.k) for one in both)),
         ("Lots accepted", *(percent(one.p_accept) for one in both)),
-        ("Consumer's risk", percent(consumer), percent(risks.consumer or 0.0)),
+        ("Consumer's risk", *map(percent, consumer)),
     ]
-    notes = [_saving(classical, result, money)]
-    if demands.has_producer:
-        producer = _lot(problem, demands.good_rate, limits.good_reliability, limits, time).fails(n)
-        rows.append(("Producer's risk", percent(producer), percent(risks.producer or 0.0)))
-        if producer > demands.producer_risk:
-            notes.append(f"The classical test misses the producer's limit of {percent(demands.producer_risk)}.")
+    if producer is not None:
+        rows.append(("Producer's risk", *map(percent, producer)))
     rows.append(("Expected cost", *map(money.risk, both)))
-    if outside := _outside(plan, space):
-        notes.append(f"The classical test lies outside the search's limits: {', '.join(outside)}.")
-    if (risks.consumer or 0.0) > demands.consumer_risk:
-        notes.append(f"This plan misses the consumer's limit of {percent(demands.consumer_risk)}.")
     name = "Least-cost plan" if isinstance(result, Optimum) and not cut_short(result) else "This plan"
-    return Section(_TITLE, [opening, Grid(("", "Classical test", name), rows), " ".join(notes)])
+    return Grid(("", "Classical test", name), rows)
+
+
+def _misses(
+    classical: Plan, space: SearchSpace, demands: Demands, consumer: _Pair, producer: _Pair | None
+) -> list[str]:
+    """The limits that either test breaks."""
+    notes = []
+    if producer is not None and producer.classical > demands.producer_risk:
+        notes.append(f"The classical test misses the producer's limit of {percent(demands.producer_risk)}.")
+    if outside := _outside(classical, space):
+        notes.append(f"The classical test lies outside the search's limits: {', '.join(outside)}.")
+    if consumer.plan > demands.consumer_risk:
+        notes.append(f"This plan misses the consumer's limit of {percent(demands.consumer_risk)}.")
+    return notes
 
 
 def _duration(problem: Problem, plan: Plan, space: SearchSpace, demands: Demands) -> tuple[float, str]:
@@ -121,7 +146,7 @@ def _duration(problem: Problem, plan: Plan, space: SearchSpace, demands: Demands
         return space.max_duration, "the longest time allowed"
     clock = clock_of(problem)
     lot = f"a bad lot of shape {figure(clock.shape)}" if shape_range(problem) else "a bad lot"
-    return float(clock.time_on_test(_B10_HAZARD / demands.bad_rate)), f"in which a tenth of {lot} would fail"
+    return float(clock.time_on_test(B10_HAZARD / demands.bad_rate)), f"in which a tenth of {lot} would fail"
 
 
 def _outside(plan: Plan, space: SearchSpace) -> list[str]:

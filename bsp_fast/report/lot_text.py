@@ -30,7 +30,7 @@ from .reading import READING
 from .rule_text import sentence_of
 
 _FAILING_DIGITS = 3  # of a reliability, after its leading nines
-_FLOAT_DIGITS = 15
+_FLOAT_DIGITS = 15  # more would be noise
 
 
 def counts_section(problem: Problem, test: LifeTest) -> Section:
@@ -154,14 +154,6 @@ def _estimates(problem: Problem, decision: Decision, limits: RiskLimits | None) 
     if posterior.shape_mean is not None:  # the rates are given that shape
         terms = dataclasses.replace(terms, clock=Clock(posterior.shape_mean, terms.clock.factor))
 
-    def of_rate(name: str, rate: float | None, error: float | None, interval: Interval) -> _Estimate:
-        return _Estimate(
-            name=terms.in_use(name),
-            value="" if rate is None else figure(terms.rate_shown(rate), 6),
-            error="" if error is None else figure(terms.rate_shown(error), 3),
-            interval=_span(*map(terms.rate_shown, interval)),
-        )
-
     rows = []
     if not terms.rates_in_fit:
         quality = "" if total is None else figure(float(terms.quality_of(total)), 6)
@@ -173,9 +165,26 @@ def _estimates(problem: Problem, decision: Decision, limits: RiskLimits | None) 
         best, worst = (_surviving(rate * hazard) for rate in posterior.total_rate_interval)
         name = f"Reliability at {use_time(problem, limits.mission_time)}"
         rows.append(_Estimate(name, "" if total is None else _surviving(total * hazard), "", f"{worst} to {best}"))
+    return rows + _rate_estimates(terms, decision)
+
+
+def _rate_estimates(terms: Terms, decision: Decision) -> list[_Estimate]:
+    """The total, and each cause's if there are several."""
+
+    def of_rate(name: str, rate: float | None, error: float | None, interval: Interval) -> _Estimate:
+        return _Estimate(
+            name=terms.in_use(name),
+            value="" if rate is None else figure(terms.rate_shown(rate), 6),
+            error="" if error is None else figure(terms.rate_shown(error), 3),
+            interval=_span(*map(terms.rate_shown, interval)),
+        )
+
+    posterior = decision.posterior
     name = "FIT" if terms.rates_in_fit else "Total rate"
-    rows.append(of_rate(name, total, decision.total_rate_standard_error, posterior.total_rate_interval))
-    for j, cause in enumerate(posterior.causes if len(posterior.causes) > 1 else ()):
+    rows = [of_rate(name, decision.total_rate, decision.total_rate_standard_error, posterior.total_rate_interval)]
+    if len(posterior.causes) == 1:
+        return rows
+    for j, cause in enumerate(posterior.causes):
         name = f"FIT of {cause}" if terms.rates_in_fit else f"Rate of {cause}"
         rate = decision.rates[j] if decision.rates else None
         error = decision.standard_errors[j] if decision.standard_errors else None

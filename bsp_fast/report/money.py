@@ -9,7 +9,7 @@ from ..model.values import figure
 
 _WHOLE_FROM = 1000  # beside an amount this large, cents are noise
 _DIGITS = 4  # of a smaller one
-_CENTS = 2
+_CENTS = 2  # decimals
 _EVERYDAY = (1e-6, 1e15)  # outside this range an exponent is easier to read
 _UPWARDS = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING)  # a bound that is rounded down is no bound
 

@@ -107,19 +107,9 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
         name = "Fixed plan found" if cut_short(result) or cut_short(fixed) else "Best fixed plan"
         rows.append((name, f"{money.risk(fixed)} ({terms_of(problem).on_test(brief(fixed.plan))})"))
         rows.append((f"Saving over the {name.lower()}", money.told(fixed.risk - result.risk)))
-    note = f"Figures are {_INEXACT.get(result.method, 'exact')}."
-    if result.error_bound:
-        bound = bound_of(result.error_bound)
-        note = f"Similar outcomes were priced together, which changes the expected cost by at most {bound}."
-        if is_uncertain(problem):
-            note = f"Outcomes that hardly matter were not judged one by one; the expected cost is good to {bound}."
+    note = _accuracy(problem, result)
     if result.plan.n:
-        duration = lab_time(problem, result.expected_duration, 4)
-        note = (
-            f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
-            f"{figure(result.expected_failures, 3)} failures and lasts {duration}. "
-            f"{note}"
-        )
+        note = f"{_on_average(problem, result)} {note}"
     if result.truth:
         whose = (
             "These figures are for lots from the prior that was given as the truth. The rule, the action with no test, "
@@ -127,6 +117,23 @@ def cost_section(problem: Problem, result: Evaluation, money: Money = IN_FULL) -
         )
         return Section("What it costs under another prior", [Grid((), rows), note, whose])
     return Section("What it costs", [Grid((), rows), note])
+
+
+def _accuracy(problem: Problem, result: Evaluation) -> str:
+    if not result.error_bound:
+        return f"Figures are {_INEXACT.get(result.method, 'exact')}."
+    bound = bound_of(result.error_bound)
+    if is_uncertain(problem):
+        return f"Outcomes that hardly matter were not judged one by one; the expected cost is good to {bound}."
+    return f"Similar outcomes were priced together, which changes the expected cost by at most {bound}."
+
+
+def _on_average(problem: Problem, result: Evaluation) -> str:
+    duration = lab_time(problem, result.expected_duration, 4)
+    return (
+        f"{percent(result.p_accept)} of lots are accepted. On average the test sees "
+        f"{figure(result.expected_failures, 3)} failures and lasts {duration}."
+    )
 
 
 def search_section(problem: Problem, result: Optimum, money: Money = IN_FULL) -> Section:

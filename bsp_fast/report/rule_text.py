@@ -257,7 +257,9 @@ def _by_causes(entry: Entry) -> list[_Line]:
     pairs = zip(entry.splits.tolist(), entry.by_split, strict=True)
     for (others, runs), group in itertools.groupby(pairs, lambda pair: (pair[0][:-2], pair[1])):
         splits = [split for split, _ in group]  # along these, the last cause loses what the one before it gains
-        counts = (*map(str, others), _span(splits[0][-2], splits[-1][-2]), _span(splits[-1][-1], splits[0][-1]))
+        *_, gainer_from, loser_to = splits[0]
+        *_, gainer_to, loser_from = splits[-1]
+        counts = (*map(str, others), _span(gainer_from, gainer_to), _span(loser_from, loser_to))
         lines.append(_Line(str(entry.failures), counts, runs))
     return lines
 

@@ -40,9 +40,10 @@ def acceptance_chances(
         pricer = exact_pricer(belief, rule, even, threads, limits if belief.is_tied else None).with_accuracy(accuracy)
         if not belief.is_tied:
             pricer.check_size(plans)
-        found = (
-            pricer.limit_chances(plans, threads) if pricer.limits else pricer.acceptance(plans, rates, shares, threads)
-        )
+        if pricer.limits:
+            found = pricer.limit_chances(plans, threads)
+        else:
+            found = pricer.acceptance(plans, rates, shares, threads)
     return Chances(found.accept[0].clip(0, 1), found.error[0])
 
 

@@ -12,7 +12,6 @@ from ..model.arrays import Floats, Numbers
 from ..model.errors import Fault, InputError
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names, clock_of, shape_range
-from ..model.rules import ReliabilityRule
 from .in_use import speeds_of
 from .pricer import Pricer
 from .prices import Prices, prices_of
@@ -39,7 +38,6 @@ _OPEN_CUT_WORK = 1800  # at all the cuts that are tried in finding the best
 class AsymptoticPricer(Pricer):
     method = "asymptotic"
     exact = False
-    rule: ReliabilityRule
 
     def work(self, size: Size) -> Numbers:
         nodes = _NODES_A_ROOT * (size.n + _PRIOR_ITEMS) ** 0.5 + self.belief.draw_count

@@ -17,7 +17,7 @@ from .pricer import Pricer
 from .prices import Prices
 from .schedules import batch_of
 
-_SAME_COST = 1 + 1e-10
+_SAME_COST = 1 + 1e-10  # a ratio of two prices that rounding alone may give
 
 
 def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None, truth: Belief | None = None) -> Evaluation:
@@ -81,10 +81,9 @@ def _untested(pricer: Pricer, belief: Belief) -> Evaluation:
     accept = pricer.belief.accepts_untested
     zero = np.zeros(1)
     one = np.ones(1)
+    prices = Prices(accept=zero, reject=one, accepted_loss=zero, failures=zero, duration=zero, inspections=zero)
     if accept:
-        prices = Prices(one, zero, np.array([belief.prior_loss]), zero, zero, zero)
-    else:
-        prices = Prices(zero, one, zero, zero, zero, zero)
+        prices = prices._replace(accept=one, reject=zero, accepted_loss=np.array([belief.prior_loss]))
     warnings: tuple[str, ...] = ()
     if belief.draw_count:
         spread = belief.mean_loss(belief.nodes(0, 0.0, 0.0)).std(ddof=1)

@@ -8,7 +8,7 @@ from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
 from ..model.priors import MAX_DRAWS
 from ..model.problem import shape_range
-from ..model.rules import ReliabilityRule, Rule
+from ..model.rules import Rule
 from ..model.space import RiskLimits
 from .asymptotic import AsymptoticPricer
 from .belief import Belief
@@ -45,8 +45,8 @@ def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Pla
     asked = Fault("method", method)
     instead = Instead("method", best)
     if rule.stops_early and method not in EXACT_METHODS:
-        raise InputError(asked, " cannot serve ", Fault("rule", type(rule).__name__), "; use ", instead)
-    if method == "asymptotic" and not isinstance(rule, ReliabilityRule):
+        raise InputError(asked, " cannot serve ", rule.as_fault(), "; use ", instead)
+    if method == "asymptotic" and not rule.has_mission:
         raise InputError(asked, " approximates ", Instead("rule", "ReliabilityRule"), " only; else use ", instead)
     if method in EXACT_METHODS and not belief.separates:
         raise InputError(asked, " cannot serve a SampledPrior; use ", instead)
@@ -58,7 +58,7 @@ def chosen_method(belief: Belief, rule: Rule, method: str, even: bool, plan: Pla
 def require_supported(belief: Belief, rule: Rule) -> None:
     if belief.is_tied and (rule.stops_early or rule.statistic.is_per_time):
         raise InputError(
-            Fault("rule", type(rule).__name__),
+            rule.as_fault(),
             f" cannot go with {_uncertainty(belief)}; use ",
             Instead("rule", "BayesRule"),
             " or ",
@@ -99,7 +99,7 @@ def method_for_truth(belief: Belief, rule: Rule, asked: str, method: str, truth:
         raise InputError(
             Fault("truth"),
             " can go with ",
-            Fault("rule", type(rule).__name__),
+            rule.as_fault(),
             " only on the lattice (equal intervals), and not as a SampledPrior; or use ",
             Instead("rule", "BayesRule"),
         )
@@ -148,7 +148,9 @@ def pricer_for(
     limits: RiskLimits | None = None,
 ) -> Pricer:
     """The pricer of a method that `chosen_method` returned."""
-    draws = DEFAULT_DRAWS if draws is None or method != "monte-carlo" else checks.whole("draws", draws, 2, MAX_DRAWS)
+    if draws is None or method != "monte-carlo":
+        draws = DEFAULT_DRAWS
+    draws = checks.whole("draws", draws, 2, MAX_DRAWS)
     if isinstance(belief, TiedBelief):
         if method == "monte-carlo":
             return SampledTiedPricer(belief, rule, threads, limits, checks.generator(rng), draws)

@@ -22,7 +22,7 @@ from .prices import Prices, joined
 from .schedules import Size, is_even, singly
 from .threads import Threads
 
-DEFAULT_DRAWS = 20_000
+DEFAULT_DRAWS = 20_000  # the standard error is then under 1% of the spread of a lot's cost
 _BLOCK = 1_000_000  # entries of an outcomes × draws table held at once
 _MOST_LISTED = 2_000_000  # entries of a list of all interval totals
 _NEGLIGIBLE_LOG = -150  # chances are kept above e to this, clear of the slow subnormal numbers
@@ -31,7 +31,7 @@ _FEWEST_ROWS = 4  # of a block, so that it is still a product of matrices
 _MOST_SPLIT_ENTRIES = 30 * _BLOCK  # of a splits × draws table, which is held whole
 _MOST_LOG_WAYS = 600  # the ways to a state are added up as plain numbers, which overflow near e^709
 _LEAST_GAP = 4 * TIE  # relative; a cut halfway across it is clear of a tie with either side
-_SEEDS = 2**63
+_SEEDS = 2**63  # every whole number that int64 holds, from 0
 
 # With more outcomes × draws than this, one outcome is drawn for each draw.
 _MOST_SUMMED = 6e6

@@ -14,7 +14,8 @@ from .acceptance import acceptance_chances, merging_warning
 from .belief import belief_of
 from .evaluate import checked_inputs, issue, settled
 
-_MOST_POINTS = 100_000
+_MOST_POINTS = 100_000  # far more than any curve needs
+_TYPED_SUM = 1e-6  # shares typed to seven digits add up to 1 this nearly
 
 
 def oc_curve(
@@ -51,6 +52,6 @@ def oc_curve(
 
 def _checked_shares(shares: ArrayLike, causes: int) -> Floats:
     values = np.array(checks.per_cause("shares", shares, checks.non_negative))
-    if len(values) != causes or abs(values.sum() - 1) > 1e-6:
+    if len(values) != causes or abs(values.sum() - 1) > _TYPED_SUM:
         raise InputError(Fault("shares"), f" must be {causes} numbers that add up to 1, not {checks.shown(shares)}")
     return np.asarray(values / values.sum())

@@ -75,7 +75,7 @@ def outcomes(problem: Problem, plan: Plan | Evaluation, *, rule: Rule | None = N
             "outcomes lists tests that run to the end; use ",
             Instead("rule", "BayesRule"),
             ", or simulate for ",
-            Fault("rule", type(rule).__name__),
+            rule.as_fault(),
         )
     if plan.n == 0:
         raise InputError(Fault("plan"), " has n = 0: without a test there are no outcomes; evaluate gives its risk")
