@@ -301,7 +301,7 @@ def opened(browser, tmp_path, monkeypatch):
 
     def open_case(problem, plan, rule, plots=False):
         if not plots:  # they take seconds
-            monkeypatch.setattr("bsp_fast.report.page.figures", lambda drawings: "")
+            monkeypatch.setattr("bsp_fast.report.page.Gallery.add", lambda gallery, drawings: None)
         is_slow = plan.n > 100 or is_uncertain(problem) or not isinstance(problem.prior, bsp.GammaDirichlet)
         if is_slow:  # a decision is quicker than a price
             result = decision(problem, plan, rule, np.zeros((plan.k, len(problem.prior.weights())), int))

@@ -36,7 +36,7 @@ RULE = bsp.CountRule(1)
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(page, "figures", lambda _: "")
+    monkeypatch.setattr(page.Gallery, "add", lambda gallery, drawings: None)
 
 
 def visible(markup):

@@ -13,6 +13,7 @@ import matplotlib
 import pytest
 
 import bsp_fast as bsp
+from bsp_fast.report.figures import Gallery
 
 from .cases import EXAMPLE
 from .test_embedding import ROOT
@@ -46,6 +47,44 @@ def test_reports_neither_touch_nor_heed_matplotlibs_settings(tmp_path, monkeypat
     assert len(pictures(paths[0])) == 4
     assert b"True MTBF</text>" in pictures(paths[0])[0]
     assert b"#123456" not in pictures(paths[0])[0]
+
+
+@pytest.fixture
+def children(monkeypatch):
+    """The processes that are started."""
+    started = []
+    start = subprocess.Popen
+
+    def noted(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", noted)
+    return started
+
+
+def test_plots_are_drawn_although_the_child_dies(children):
+    def draw(ax):
+        children[0].kill()
+        children[0].wait()
+        ax.plot([1, 2], [3, 4])
+
+    def refuse(ax):
+        raise bsp.InputError("too <large>")
+
+    with Gallery() as gallery:
+        gallery.add([("First", refuse), ("Second", draw)])
+        markup = gallery.html()
+    assert markup.index("First is left out: too &lt;large&gt;.") < markup.index('<img alt="Second"')
+
+
+def test_an_interrupted_page_leaves_no_child(children):
+    def interrupted(ax):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), Gallery() as gallery:
+        gallery.add([("First", interrupted)])
+    assert children[0].returncode is not None
 
 
 def test_a_report_despite_a_bad_backend_and_settings_file(lot):

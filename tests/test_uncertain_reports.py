@@ -53,12 +53,11 @@ def test_the_sheet_states_each_factor(acceleration, wanted):
 @pytest.mark.parametrize("rule", [bsp.BayesRule(), RULE], ids=["bayes", "count"])
 @pytest.mark.parametrize("problem", [CHIPS, BEARINGS, BOTH], ids=["factors", "shapes", "both"])
 def test_whole_pages(monkeypatch, problem, rule):
-    def sketched(drawings):
+    def sketched(gallery, drawings):
         for _, draw in drawings:
             assert steps(draw)
-        return ""
 
-    monkeypatch.setattr(page, "figures", sketched)
+    monkeypatch.setattr(page.Gallery, "add", sketched)
     monkeypatch.setattr("bsp_fast.report.risk_curves._SMOOTH_POINTS", 6)
     monkeypatch.setattr(plots, "_OC_POINTS", 6)
     space = bsp.SearchSpace(risk_limits=bsp.RiskLimits(bad_reliability=0.7, mission_time=2000, consumer_risk=0.9))

@@ -1,10 +1,11 @@
 """Sketches drawn with Matplotlib. `figures` runs this file as a program, so it imports nothing else of bsp_fast."""
 
+import gc
 import io
 import pickle
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Step = tuple[str, tuple[object, ...], dict[str, object]]  # a method of Axes, or one of HELPERS, with its arguments
+_SVG_DPI = 72  # at which Matplotlib draws every SVG picture, so the layout must be found at it too
 _INCHES = (4.8, 3.2)  # two fit side by side on a page
 # The ratios of an axis's ends up to which there is room for ticks at 1, 2 and 5, and at 1 and 3.
 _THREE_TICKS = 50
@@ -50,7 +52,7 @@ HELPERS: dict[str, Callable[..., None]] = {
 }
 
 
-def render(sketches: list[list[Step]]) -> list[bytes]:
+def render(sketches: Iterable[list[Step]]) -> list[bytes]:
     """An SVG picture of each, in Matplotlib's default style. The process's settings are changed meanwhile."""
     import matplotlib
 
@@ -62,20 +64,34 @@ def render(sketches: list[list[Step]]) -> list[bytes]:
 
 
 def _picture(steps: list[Step]) -> bytes:
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    figure = Figure(_INCHES, layout="constrained")
+    figure = Figure(_INCHES, _SVG_DPI)
+    FigureCanvasSVG(figure)
     ax = figure.subplots()
     for name, arguments, keywords in steps:
         if name in HELPERS:
             HELPERS[name](ax, *arguments, **keywords)
         else:
             getattr(ax, name)(*arguments, **keywords)
+    ConstrainedLayoutEngine().execute(figure)  # a figure that owns its engine is drawn twice when it is saved
     picture = io.BytesIO()
     figure.savefig(picture, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return picture.getvalue()
 
 
+def _serve(path: str) -> None:
+    """Draw each sketch as it comes in, until None does."""
+    gc.disable()  # this process is brief, and the collector's passes over Matplotlib's objects would slow it
+    import matplotlib.figure  # noqa: F401  (while the first sketch is being made)
+
+    pictures = render(iter(lambda: pickle.load(sys.stdin.buffer), None))
+    with open(path, "wb") as output:
+        pickle.dump(pictures, output)
+    gc.freeze()  # spares the last pass, at exit
+
+
 if __name__ == "__main__":
-    with open(sys.argv[1], "wb") as output:
-        pickle.dump(render(pickle.load(sys.stdin.buffer)), output)
+    _serve(sys.argv[1])

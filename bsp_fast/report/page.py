@@ -13,7 +13,7 @@ from ..model.space import SearchSpace
 from . import lot_text, markup, plan_text, plots
 from .blocks import Section
 from .classical import classical_sections
-from .figures import Drawing, figures
+from .figures import Drawing, Gallery
 from .form import form_html
 from .inputs_text import inputs_section
 from .limit_text import risks_section, terms_by_mtbf
@@ -41,12 +41,13 @@ def page(
     problem: Problem, result: Evaluation | Decision, space: SearchSpace | None, extra: Iterable[Section] = ()
 ) -> str:
     """`extra` sections follow a plan's costs, or a decision's verdict."""
-    if isinstance(result, Decision):
-        title = "Lot decision"
-        body = _decision_body(problem, result, space or SearchSpace(), extra)
-    else:
-        title = "Life test plan"
-        body = _plan_body(problem, result, space or SearchSpace(), extra)
+    with Gallery() as gallery:
+        if isinstance(result, Decision):
+            title = "Lot decision"
+            body = _decision_body(problem, result, space or SearchSpace(), extra, gallery)
+        else:
+            title = "Life test plan"
+            body = _plan_body(problem, result, space or SearchSpace(), extra, gallery)
     body.append(markup.section(inputs_section(problem, space)))
     style = importlib.resources.files(__package__).joinpath("page.css").read_text("utf-8")
     return (
@@ -58,20 +59,23 @@ def page(
     )
 
 
-def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: Iterable[Section]) -> list[str]:
+def _plan_body(
+    problem: Problem, result: Evaluation, space: SearchSpace, extra: Iterable[Section], gallery: Gallery
+) -> list[str]:
     plan = result.plan
     rule = result.rule
     money = Money.near(result.risk)
     body = [*_warnings(result), *(markup.section(each, "warning") for each in plan_text.caution_sections(result))]
-    drawings: list[Drawing] = []
     if plan.n:
+        gallery.add(
+            [
+                _oc_drawing(problem, result, space),
+                ("The cost with other numbers of items", partial(plots.draw_against_n, problem, plan, rule, space)),
+                ("The cost with shorter or longer times", partial(plots.draw_against_h, problem, plan, rule, space)),
+            ]
+        )
         body.append(f'<div class="sheet">\n{sheet(problem, result, sheet_rule(problem, plan, rule))}\n</div>')
         body.append(form_html(problem, plan, rule))
-        drawings = [
-            _oc_drawing(problem, result, space),
-            ("The cost with other numbers of items", partial(plots.draw_against_n, problem, plan, rule, space)),
-            ("The cost with shorter or longer times", partial(plots.draw_against_h, problem, plan, rule, space)),
-        ]
     else:
         body.append(markup.section(plan_text.schedule_section(problem, result), "verdict"))
     sections = [plan_text.cost_section(problem, result, money)]
@@ -79,16 +83,18 @@ def _plan_body(problem: Problem, result: Evaluation, space: SearchSpace, extra: 
         sections.append(risks_section(problem, result, space.risk_limits))
     if result.truth is None:  # the classical plans are priced under the problem's prior
         sections += classical_sections(problem, result, space, money)
-    if_wrong, its_drawings = wrong_prior(problem, result, space, money)
-    drawings += its_drawings
+    if_wrong, drawings = wrong_prior(problem, result, space, money)
+    gallery.add(drawings)
     body += map(markup.section, [*sections, *extra, if_wrong])
-    body.append(figures(drawings))
+    body.append(gallery.html())
     if isinstance(result, Optimum):
         body.append(markup.section(plan_text.search_section(problem, result, money)))
     return body
 
 
-def _decision_body(problem: Problem, decision: Decision, space: SearchSpace, extra: Iterable[Section]) -> list[str]:
+def _decision_body(
+    problem: Problem, decision: Decision, space: SearchSpace, extra: Iterable[Section], gallery: Gallery
+) -> list[str]:
     money = Money.near(problem.costs.reject)
     sections = [
         *extra,
@@ -97,17 +103,17 @@ def _decision_body(problem: Problem, decision: Decision, space: SearchSpace, ext
         Section("The figures behind the verdict", [lot_text.decision_figures(problem, decision, money)]),
     ]
     caption = f"The {terms_by_mtbf(problem).name}, before and after the test"
-    drawings: list[Drawing] = [(caption, partial(plots.prior_and_posterior, problem, decision))]
+    gallery.add([(caption, partial(plots.prior_and_posterior, problem, decision))])
     if decision.plan.n:
+        gallery.add([_oc_drawing(problem, decision, space)])
         sections.append(sheet_rule(problem, decision.plan, decision.rule))
-        drawings.append(_oc_drawing(problem, decision, space))
     verdict = Section(lot_text.verdict_of(decision), list(lot_text.reasons(problem, decision, money)))
     return [
         markup.section(verdict, f"verdict {decision.action.value}"),
         *_warnings(decision),
         *map(markup.section, sections),
         form_html(problem, decision.plan, decision.rule),
-        figures(drawings),
+        gallery.html(),
     ]
 
 
