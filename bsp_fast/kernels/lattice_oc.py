@@ -3,28 +3,14 @@
 import numpy as np
 
 from .jit import kernel
-from .lattice import Band, posterior_verdict
-from .lattice_row import fill_states, new_row, node_window, row_totals, set_interval, state_band
+from .lattice_interval import new_interval, set_interval
+from .lattice_row import STATE_MASS, Band, band_of, fill_states, largest_row, new_row, row_totals
+from .lattice_verdict import row_verdict
 from .marks import MASS, SHARE_COLUMNS, SLACK, accepted_shares
 from .posterior import means_along_row, set_nodes
 from .splits import ALL_ACCEPTED, MIXED, share_range, split_law
 from .tally import log_factorials, new_sums, tally
-from .types import (
-    ACCEPT,
-    CLAIM_ERROR,
-    PART,
-    PARTS,
-    PLAN,
-    REJECT,
-    Causes,
-    Floats,
-    Ints,
-    Nodes,
-    Plans,
-    Terms,
-    boolean,
-    int64,
-)
+from .types import ACCEPT, CLAIM_ERROR, PART, PARTS, PLAN, REJECT, Causes, Floats, Ints, Nodes, Plans, Terms, int64
 
 
 @kernel
@@ -32,47 +18,47 @@ def lattice_chances(
     nodes: Nodes, terms: Terms, truth: Nodes, causes: Causes, plans: Plans, jobs: Ints, depth: float
 ) -> Floats:
     """Each job's sums, without the loss. States are weighed by `truth` and `causes`, and judged by the first two."""
-    most_items = most_states = int64(0)
-    for job in range(len(jobs)):
-        plan = jobs[job, PLAN]
-        most_items = max(most_items, plans.n[plan])
-        most_states = max(most_states, (plans.n[plan] + 1) * plans.k[plan] + 2)
+    most_items, most_states = largest_row(plans, jobs)
     count = len(nodes.rate)
-    judged = new_row(count, most_states)
     weighed = new_row(len(truth.rate), most_states)
+    weighed_interval = new_interval(len(truth.rate))
+    judged = new_row(count, int64(0))
+    judged_interval = new_interval(count)
+    by_node = np.empty((3, count))
+    scratch = np.empty(count)
+    evidence = np.empty(most_states)
+    m1 = np.empty(most_states)
+    m2 = np.empty(most_states)
     law = split_law(causes.weights, causes.reinforcement, most_items if len(causes.rows) == 0 else 0)
     log_factorial = log_factorials(most_items)
     shares = np.empty((most_states, SHARE_COLUMNS))
-    interval = np.empty((3, count))
     sums = new_sums(len(jobs))
+    margin = terms.reject - terms.constant
     for job in range(len(jobs)):
         plan = jobs[job, PLAN]
         n = plans.n[plan]
         k = plans.k[plan]
         h = plans.hazard[plan, 0]
-        set_interval(judged, nodes.rate, h, k, boolean(False))
-        set_interval(weighed, truth.rate, h, k, boolean(False))
-        set_nodes(nodes, h, interval)
+        set_interval(judged_interval, nodes.rate, h, k)
+        set_interval(weighed_interval, truth.rate, h, k)
+        set_nodes(nodes, h, by_node)
         for d in range(jobs[job, PART], n + 1, jobs[job, PARTS]):
-            log_choose = log_factorial[n] - log_factorial[d] - log_factorial[n - d]
-            start, stop = node_window(weighed, truth, n, k, d, log_choose, depth)
-            if start == stop:
+            band = band_of(weighed, weighed_interval, truth.log_weight, log_factorial, n, k, d, depth)
+            if band.start >= band.stop:
                 continue
-            low, high = state_band(weighed, k, d, start, stop, depth)
-            band = Band(n, k, h, d, int64(0), count, low, high)
-            verdict = posterior_verdict(judged, nodes, terms.reject - terms.constant, share_range(terms, d), band)
+            on_all_nodes = Band(n, k, d, band.log_choose, int64(0), count, band.low, band.high)
+            verdict = row_verdict(judged, judged_interval, nodes, margin, share_range(terms, d), on_all_nodes)
             if verdict != MIXED:
-                tally(sums, job, verdict == ALL_ACCEPTED, row_totals(weighed, truth, start, stop).mass, 0.0)
+                tally(sums, job, verdict == ALL_ACCEPTED, row_totals(weighed, truth, band).mass, 0.0)
                 continue
-            size = high + 1 - low
-            m1 = judged.m1[:size]
-            m2 = judged.m2[:size]
-            fill_states(weighed, truth, n, k, d, log_choose, start, stop, low, high)
-            means_along_row(nodes, interval, d, (n - d) * k + low, size, judged.carried, judged.mass, m1, m2)
-            total = accepted_shares(terms, causes, law, d, m1, m2, shares)
+            size = band.high + 1 - band.low
+            fill_states(weighed, weighed_interval, truth, band, band.high + 1)
+            means_along_row(nodes, by_node, d, (n - d) * k + band.low, size, scratch, evidence, m1, m2)
+            total = accepted_shares(terms, causes, law, d, m1[:size], m2[:size], shares)
             for at in range(size):
+                mass = weighed.by_state[STATE_MASS, at]
                 accepted = shares[at, MASS] / total
-                sums[job, ACCEPT] += weighed.mass[at] * accepted
-                sums[job, REJECT] += weighed.mass[at] * (1 - accepted)
-                sums[job, CLAIM_ERROR] += weighed.mass[at] * shares[at, SLACK]
+                sums[job, ACCEPT] += mass * accepted
+                sums[job, REJECT] += mass * (1 - accepted)
+                sums[job, CLAIM_ERROR] += mass * shares[at, SLACK]
     return sums

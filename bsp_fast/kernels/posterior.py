@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper, kernel
-from .types import Floats, Ints, Nodes
+from .exponential import exponentiate
+from .jit import helper, kernel, summing
+from .types import Floats, Ints, Moments, Nodes, int64
 
 _WINDOW = 60.0  # nodes this far below the peak, in log mass, are left out
 _FADE = math.exp(-20.0)  # and none of them can matter until the mass has faded by this much
@@ -90,7 +91,8 @@ def _relative_to_peak(mass: Floats, count: int) -> tuple[float, int, int]:
     while mass[stop - 1] < peak - _WINDOW:
         stop -= 1
     for i in range(start, stop):
-        mass[i] = math.exp(mass[i] - peak)
+        mass[i] -= peak
+    exponentiate(mass[start:stop])
     return peak, start, stop
 
 
@@ -134,6 +136,20 @@ def set_nodes(nodes: Nodes, h: float, interval: Floats) -> None:
         interval[_SURVIVE, i] = math.exp(-decay)
 
 
+@summing
+def _sum_and_fade(mass: Floats, survive: Floats, f1: Floats, f2: Floats, start: int, stop: int) -> Moments:
+    """The sums of one state, which leave the masses of the next."""
+    total = first = second = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        own = mass[i]
+        total += own
+        first += own * f1[i]
+        second += own * f2[i]
+        faded = own * survive[i]
+        mass[i] = faded if own > _LEAST_MASS else 0.0
+    return Moments(total, first, second)
+
+
 @helper
 def means_along_row(
     nodes: Nodes, interval: Floats, d: int, s: int, size: int, mass: Floats, evidence: Floats, m1: Floats, m2: Floats
@@ -148,15 +164,10 @@ def means_along_row(
     log_fail = interval[_LOG_FAIL]
     survive = interval[_SURVIVE]
     peak = total = 0.0
-    start = stop = 0
+    start = stop = int64(0)
     for at in range(size):
         while True:
-            total = first = second = 0.0
-            for i in range(np.uint64(start), np.uint64(stop)):
-                total += mass[i]
-                first += mass[i] * nodes.f1[i]
-                second += mass[i] * nodes.f2[i]
-                mass[i] = mass[i] * survive[i] if mass[i] > _LEAST_MASS else 0.0
+            total, first, second = _sum_and_fade(mass, survive, nodes.f1, nodes.f2, start, stop)
             if total > _FADE:
                 break
             for i in range(count):

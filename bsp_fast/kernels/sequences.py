@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .jit import helper
 from .types import Floats
 
@@ -21,6 +23,7 @@ def sequence_steps(d: int, k: int, low: int, high: int, work: Floats, steps: Flo
     top = d * (k - 1)
     middle = (top + 1) // 2
     anchor = min(low, top - low)  # a(anchor) = a(low), by symmetry
+    needed = min(low, top - 1 - high)  # the first step that is wanted, itself or for its mirror image
     for j in range(k):
         work[j] = 0.0
     value = 1.0
@@ -29,11 +32,14 @@ def sequence_steps(d: int, k: int, low: int, high: int, work: Floats, steps: Flo
     older = work  # at j, these three hold a(j − k), a(j − k + 1) and a(j + 1)
     old = work[1:]
     new = work[k + 1 :]
+    x = 0.0  # j as a float, which spares converting it
     for j in range(min(high + 1, middle)):
-        inverse = 1 / (j + 1)
-        lagged = ((top + k - j) * older[j] - (top + d + k - 1 - j) * old[j]) * inverse
-        following = (j + d) * inverse * value + lagged
-        steps[j] = following / value
+        inverse = 1 / (x + 1)
+        lagged = (((top + k) - x) * older[j] - ((top + d + k - 1) - x) * old[j]) * inverse
+        following = (x + d) * inverse * value + lagged
+        x += 1
+        if j >= needed:
+            steps[j] = following / value
         value = following
         new[j] = value
         if j + 1 == anchor:
@@ -43,6 +49,7 @@ def sequence_steps(d: int, k: int, low: int, high: int, work: Floats, steps: Flo
                 work[i] /= _RESCALE
             value = new[j]
             log_scale += math.log(_RESCALE)
-    for j in range(max(low, middle), high + 1):
-        steps[j] = 1 / steps[top - 1 - j] if j < top else 0.0
+    for j in range(max(low, middle), min(high + 1, top)):
+        steps[np.uint64(j)] = 1 / steps[np.uint64(top - 1 - j)]
+    steps[top] = 0.0
     return log_anchor

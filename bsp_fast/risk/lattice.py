@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..kernels.lattice import lattice_sums
+from ..kernels.lattice_bayes import bayes_sums
+from ..kernels.lattice_blind import blind_sums
 from ..kernels.lattice_oc import lattice_chances
 from ..kernels.tally import KEPT_COLUMNS
 from ..kernels.types import Causes, Plans
@@ -17,7 +18,9 @@ from .summing import CODES, Ask, Summed, in_jobs
 from .threads import Threads
 
 _MOST_STATES_IN_ROW = 2e7  # about 1 GB of scratch space a thread
-_PART_WORK = 2e6  # a plan with less is not divided
+_PART_WORK = 2e6  # a smaller part is not worth a thread
+_LONGEST_PART = 1e8  # a longer one delays Ctrl-C
+_SHARED_PARTS = 16  # each repeats the plan's setting up, so there are no more unless they would be too long
 _NONE_SET_ASIDE = np.empty((0, KEPT_COLUMNS))
 
 
@@ -57,17 +60,17 @@ class LatticePricer(ExactPricer):
         most = self.largest_n(size, self.most_work)
         return f"it can surely price n up to {most:,}; or use ", *others, "or ", Instead("method", "monte-carlo")
 
-    def _parts(self, size: Size) -> int:
-        """An even number: of at most 50 ms each, and up to 16 if each still has a few milliseconds."""
+    def _parts(self, size: Size, threads: Threads) -> int:
+        """Enough to keep each part short, and more for threads to share; an even number, or 1."""
         work = float(self.work(size))
-        if work < _PART_WORK:
+        if work < (_PART_WORK if threads.divides else _LONGEST_PART):
             return 1
-        pairs = max(math.ceil(work / 1e8), min(round(work / (2 * _PART_WORK)), 8))
+        pairs = max(math.ceil(work / (2 * _LONGEST_PART)), round(min(work / _PART_WORK, _SHARED_PARTS) / 2))
         return min(2 * pairs, int(size.n) + 1)
 
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         plans = ask.plans
-        parts = self._parts(single_size(plans)) if len(plans.n) == 1 and len(ask.truth.rate) > 1 else 1
+        parts = self._parts(single_size(plans), threads) if len(plans.n) == 1 and len(ask.truth.rate) > 1 else 1
         if not ask.statistic.uses_timing:  # the count depends on the whole duration alone
             duration = np.reshape(size_of(plans).duration, (-1, 1))
             plans = Plans(plans.n, np.ones_like(plans.k), duration, duration)
@@ -77,7 +80,9 @@ class LatticePricer(ExactPricer):
         def kernel(jobs: Ints) -> tuple[Floats, Floats]:
             if ask.judge is not None:
                 return lattice_chances(ask.judge, terms, ask.truth, causes, plans, jobs, depth), _NONE_SET_ASIDE
-            return lattice_sums(ask.truth, terms, causes, plans, jobs, CODES[ask.statistic], ask.cuts, depth)
+            if ask.statistic.uses_causes:
+                return bayes_sums(ask.truth, terms, causes, plans, jobs, depth), _NONE_SET_ASIDE
+            return blind_sums(ask.truth, terms, plans, jobs, CODES[ask.statistic], ask.cuts, depth)
 
         return in_jobs(kernel, len(plans.n), parts, threads)
 

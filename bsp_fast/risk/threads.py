@@ -72,6 +72,7 @@ class Threads:
     `check` is called before each chunk, and may raise to stop the work.
     """
 
+    divides = True  # whether a plan is cut into parts for them, which must not depend on how many they are
     allowance: Allowance | None = None  # for the plans that are priced on them
 
     def __init__(self, workers: int | None = 1, check: Callable[[], None] = lambda: None) -> None:
@@ -124,4 +125,10 @@ class Threads:
             self._pool = None
 
 
-SERIAL = Threads(1)
+class _Serial(Threads):
+    """For work that is itself one thread's chunk."""
+
+    divides = False
+
+
+SERIAL = _Serial(1)
