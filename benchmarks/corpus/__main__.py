@@ -18,8 +18,9 @@ import bsp_fast as bsp
 from bsp_fast.model.values import aligned
 from bsp_fast.risk.belief import belief_of
 from bsp_fast.risk.methods import exact_pricer
+from bsp_fast.risk.pricer import Roughness
 from bsp_fast.risk.threads import Threads
-from bsp_fast.search import finder, procedure
+from bsp_fast.search import branch, finder
 from bsp_fast.search.domain import Domain
 from bsp_fast.search.ledger import Ledger
 
@@ -31,9 +32,9 @@ TRIALS, TRIAL_WORK = 20_000, 3e9
 WITHOUT = {
     "bound": mock.patch.object(finder.Finder, "bound", lambda self: self.ledger.of(_start(self.domain))),
     "grid": mock.patch.object(finder.Finder, "grid", finder.Finder.refine),
-    "patience": mock.patch.multiple(finder, _PATIENCE=0, _PATIENCE_WITH_JUMPS=0),
+    "patience": mock.patch.object(finder, "_PATIENCE", dict.fromkeys(Roughness, 0)),
     "refine": mock.patch.object(finder.Finder, "refine", lambda self: None),
-    "proof": mock.patch.object(procedure, "lowest_risk", lambda *_, **__: 0.0),
+    "proof": mock.patch.object(branch.BranchAndBound, "lowest_risk", lambda self: 0.0),
 }
 
 

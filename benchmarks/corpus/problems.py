@@ -1,13 +1,17 @@
 """The corpus: seeded search problems over every rule, both losses, one to four causes and a range of stakes."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import bsp_fast as bsp
 
+FIRST_TIGHT = 1000
 SEEDS = [seed for seed in range(72) if seed not in (41, 42, 65, 66, 71)]  # those five are slow
+SEEDS += range(FIRST_TIGHT, FIRST_TIGHT + 8)
+LIMITED = Path(__file__).parents[2] / "tests" / "lab_files" / "limited.toml"
 
 
 class Case(NamedTuple):
@@ -19,6 +23,8 @@ class Case(NamedTuple):
 
 def case(seed):
     rng = np.random.default_rng([seed, 10])
+    if seed >= FIRST_TIGHT:
+        return _tight(seed, rng)
     life = 10 ** rng.uniform(-1, 4)
     rule = _rule(seed, life, rng)
     causes = int(rng.integers(1, 5))
@@ -35,6 +41,17 @@ def case(seed):
         inspection=rng.uniform(0.01, 0.4),
     )
     return Case(bsp.Problem(prior, loss, costs), rule, _space(seed, life, rng), life)
+
+
+def _tight(seed, rng):
+    """The Bayes rule, under limits that `max_n` items only just meet. The cheap plans do so in narrow windows of h."""
+    max_n = 60
+    consumer_risk = 0.1
+    if seed > FIRST_TIGHT:
+        max_n = int(rng.integers(15, 60))
+        consumer_risk *= math.exp(0.026 * (60 - max_n) + rng.uniform(-0.03, 0.15))
+    space = bsp.SearchSpace(max_n=max_n, risk_limits=bsp.RiskLimits(40_000, 0.1, 10_000, consumer_risk))
+    return Case(bsp.read_problem(LIMITED).problem, bsp.BayesRule(), space, 25_000)
 
 
 def _rule(seed, life, rng):

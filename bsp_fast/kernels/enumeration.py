@@ -72,7 +72,7 @@ def _share_ranges(terms: Terms, most_failures: int) -> Floats:
 def enumeration_sums(
     nodes: Nodes, terms: Terms, plans: Plans, jobs: Ints, statistic: int, cuts: Floats, depth: float, gamma: GammaPrior
 ) -> tuple[Floats, Floats]:
-    """As `lattice_sums`, without COUNT."""
+    """As the lattice kernels, without COUNT."""
     most_items = int64(0)
     for job in range(len(jobs)):
         most_items = max(most_items, plans.n[jobs[job, PLAN]])

@@ -26,7 +26,7 @@ def lattice_chances(
     judged_interval = new_interval(count)
     by_node = np.empty((3, count))
     scratch = np.empty(count)
-    evidence = np.empty(most_states)
+    no_evidence = np.empty(0)
     m1 = np.empty(most_states)
     m2 = np.empty(most_states)
     law = split_law(causes.weights, causes.reinforcement, most_items if len(causes.rows) == 0 else 0)
@@ -53,7 +53,7 @@ def lattice_chances(
                 continue
             size = band.high + 1 - band.low
             fill_states(weighed, weighed_interval, truth, band, band.high + 1)
-            means_along_row(nodes, by_node, d, (n - d) * k + band.low, size, scratch, evidence, m1, m2)
+            means_along_row(nodes, by_node, d, (n - d) * k + band.low, size, scratch, no_evidence, m1, m2)
             total = accepted_shares(terms, causes, law, d, m1[:size], m2[:size], shares)
             for at in range(size):
                 mass = weighed.by_state[STATE_MASS, at]

@@ -156,6 +156,8 @@ def means_along_row(
 ) -> None:
     """Write the `RateMeans` of the lattice states (d, s) ... (d, s + size − 1). `mass` is scratch.
 
+    `evidence` is empty if it is not wanted.
+
     From one state to the next each node's mass is multiplied by z. The masses are taken afresh from logarithms at the
     first state, and whenever they have faded.
     """
@@ -173,7 +175,8 @@ def means_along_row(
             for i in range(count):
                 mass[i] = nodes.log_weight[i] + d * log_fail[i] - (s + at) * decay[i]
             peak, start, stop = _relative_to_peak(mass, count)
-        evidence[at] = peak + math.log(total)
+        if len(evidence) > 0:
+            evidence[at] = peak + math.log(total)
         m1[at] = first / total
         m2[at] = second / total
 

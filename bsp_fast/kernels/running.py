@@ -8,6 +8,9 @@ from .dot import dot
 from .jit import helper, kernel
 from .types import ACCEPT, LOSS, REJECT, Floats, Nodes, Plans
 
+_LEAST_FACTOR = 1e-20  # a smaller one is 0, short of the slow subnormal numbers
+_ACCEPT, _REJECT, _LOSS, _FAILURES, _DURATION, _INSPECTIONS = range(6)  # the rows of the table
+
 
 @helper
 def _chance_of_going_on(weight: Floats, failed: Floats, n: int, base: Floats, power: Floats) -> float:
@@ -18,7 +21,7 @@ def _chance_of_going_on(weight: Floats, failed: Floats, n: int, base: Floats, po
     while n:
         odd = n & 1
         for i in range(len(weight)):
-            factor = base[i] if base[i] > 1e-20 else 0.0  # stops short of slow subnormal numbers
+            factor = base[i] if base[i] > _LEAST_FACTOR else 0.0
             power[i] = power[i] * factor if odd else power[i]
             base[i] = factor * factor
         n >>= 1
@@ -37,8 +40,12 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
     """
     count = len(nodes.rate)
     table = np.empty((6, len(plans.n)))
-    scratch = np.empty((5, count))
-    weight, step, failed = scratch[0], scratch[1], scratch[2]
+    scratch = np.empty((5, count))  # one block, since a small plan's time would show an allocation for each
+    weight = scratch[0]
+    step = scratch[1]
+    failed = scratch[2]
+    base = scratch[3]
+    power = scratch[4]
     for i in range(count):
         weight[i] = math.exp(nodes.log_weight[i])
     width = 0.0
@@ -49,7 +56,7 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
         for i in range(count):
             failed[i] = 0.0
         for m in range(plans.k[plan]):
-            running = _chance_of_going_on(weight, failed, n, scratch[3], scratch[4]) if m else 1.0
+            running = _chance_of_going_on(weight, failed, n, base, power) if m else 1.0
             inspections += running
             duration += running * plans.clock[plan, m]
             if plans.hazard[plan, m] != width:
@@ -63,10 +70,10 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
             worst_total = math.nan
         elif abs(total - 1) > abs(worst_total - 1):
             worst_total = total
-        table[0, plan] = sums[plan, ACCEPT] / total
-        table[1, plan] = sums[plan, REJECT] / total
-        table[2, plan] = sums[plan, LOSS] / total
-        table[3, plan] = n * dot(weight, failed)
-        table[4, plan] = duration
-        table[5, plan] = inspections
+        table[_ACCEPT, plan] = sums[plan, ACCEPT] / total
+        table[_REJECT, plan] = sums[plan, REJECT] / total
+        table[_LOSS, plan] = sums[plan, LOSS] / total
+        table[_FAILURES, plan] = n * dot(weight, failed)
+        table[_DURATION, plan] = duration
+        table[_INSPECTIONS, plan] = inspections
     return table, worst_total

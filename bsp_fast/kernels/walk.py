@@ -229,7 +229,7 @@ def walk_sums(
     least_errors: Floats,
     task: Task,
 ) -> tuple[Floats, Floats]:
-    """As `lattice_sums`, without COUNT. Outcomes are weighed by `truth`, and judged by it too if `judge` is empty.
+    """As the lattice kernels, without COUNT. Outcomes are weighed by `truth`, and judged by it too if `judge` is empty.
 
     With d failures, every `strides[d]`-th node of the judging prior is enough. Rows past its end are negligible.
     """

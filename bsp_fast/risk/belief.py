@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.posterior import RateMeans, posterior_means
 from ..kernels.types import Nodes, Terms
-from ..model.arrays import Flags, Floats, Ints
+from ..model.arrays import TINY, Flags, Floats, Ints
 from ..model.errors import InputError
 from ..model.priors import Draws, GammaLaw
 from ..model.problem import Problem, cause_names, clock_of, is_uncertain
@@ -22,6 +22,11 @@ from .gamma import gamma_rule, gamma_strides
 DEPTH = 36.0  # mass below e^-DEPTH may be left out of a sum: it is less than float64 can add to 1
 FEW_DRAWS = 100  # a posterior that rests on fewer effective draws gets a warning
 _BLOCK = 2_000_000  # entries of an outcomes × draws table held at once
+_FEWEST_IN_BLOCK = 8  # outcomes, however many draws there are
+_LEAST_LOG_WEIGHT = -200  # of a draw, beside the heaviest; keeps squares clear of the slow subnormal numbers
+_PRIOR_EXTRA_DEPTH = 10  # the untested loss is computed once, and sets the depth of everything else
+_MOST_DEEPENING = 100.0  # enough for one action to cost 1e43 times the other
+_MOST_LOSS = 1e200  # leaves room for the sums and products that follow
 _OUTCOMES_A_CALL = 20_000  # few enough that Ctrl-C is answered soon
 
 
@@ -92,9 +97,9 @@ class Belief:
     def prior_loss(self) -> float:
         """The expected loss of accepting the lot untested."""
         with np.errstate(over="ignore", invalid="ignore"):
-            nodes = self.nodes(0, 0.0, DEPTH + 10)
+            nodes = self.nodes(0, 0.0, DEPTH + _PRIOR_EXTRA_DEPTH)
             loss = float(np.exp(nodes.log_weight) @ self.mean_loss(nodes))
-        if not loss < 1e200:
+        if not loss < _MOST_LOSS:
             raise InputError("the prior and the loss give costs too large to compute with; choose other units")
         return max(loss, 0.0)
 
@@ -109,8 +114,8 @@ class Belief:
     @cached_property
     def depth(self) -> float:
         """DEPTH, deepened where one action costs so much more than the other that rarer outcomes matter."""
-        imbalance = math.log(max(self.costs.reject, 1e-300)) - math.log(max(self.prior_loss, 1e-300))
-        return DEPTH + min(abs(imbalance), 100.0)
+        imbalance = math.log(max(self.costs.reject, TINY)) - math.log(max(self.prior_loss, TINY))
+        return DEPTH + min(abs(imbalance), _MOST_DEEPENING)
 
 
 class SeparableBelief(Belief):
@@ -206,7 +211,7 @@ class SampledBelief(Belief):
     def posteriors(self, evidence: Evidence) -> Posteriors:
         evidence = evidence.merged()
         first, same = distinct_rows(np.column_stack([evidence.totals, evidence.exposure, evidence.causes]))
-        step = max(_BLOCK // self.draw_count, 8)
+        step = max(_BLOCK // self.draw_count, _FEWEST_IN_BLOCK)
         blocks = [self._weighed(evidence.rows(first[at : at + step])) for at in range(0, len(first), step)]
         return Posteriors(*np.hstack(blocks)[:, same])
 
@@ -214,7 +219,7 @@ class SampledBelief(Belief):
         weights = evidence.lot_log_likelihoods(self.draws.rates, self.draws.shares)
         peak = weights.max(axis=1)
         weights -= peak[:, None]
-        np.exp(np.maximum(weights, -200, out=weights), out=weights)
+        np.exp(np.maximum(weights, _LEAST_LOG_WEIGHT, out=weights), out=weights)
         total = weights.sum(axis=1)
         return Posteriors(
             loss=weights @ self._losses / total,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.tally import best_cuts
 from ..kernels.types import Causes, Nodes, Plans, Sums
-from ..model.arrays import Floats
+from ..model.arrays import TINY, Floats
 from ..model.problem import cost_of_test
 from ..model.rules import TIE, Statistic
 from .accuracy import Accuracy, Attempt, Trend, refined
@@ -27,15 +27,20 @@ from .threads import SERIAL, Threads
 from .truth import tilted_prices
 
 _WINDOW_MARGIN = 1e-9  # two kernels' values of one outcome's statistic differ by less than this
+# A cut stays clear of the statistics on either side, so that every kernel and `decide` read it alike.
+_PAST_ACCEPTED = 2 * TIE
+_INSIDE_LIMITS = 3 * TIE
+_SAME_STATISTIC = 4 * TIE  # outcomes this close leave no room for a cut between them
+_CHANCE_SHARE = 0.2  # of the patience for a risk, for all of a plan's chances of acceptance together
 _WINDOW_WIDTHS = (0.3, 1.5, math.inf)  # in standard errors, tried in turn: the first nearly always holds a quantile
 _SCREENING_PRECISION = 1e-7  # of a claim table in a search; its true error is some ten times less
 _PILOT_PRECISION = 1e-6  # a table this coarse is quick, and shows how fine the last one must be
 _TABLE_TREND = Trend(order=1.0, growth=0.5)
 _TABLE_SHARE = 0.7  # of the tolerance; the rest is for merging outcomes
 _PLANS_A_TABLE = 50  # more would widen the table by more than they share
-_MOST_SET_ASIDE_NEARBY = 1_000_000
+_MOST_SET_ASIDE_NEARBY = 1_000_000  # a window that holds more is widened no further
 _NEARBY_OUTCOMES = 100  # that the first window about a cut is meant to hold
-_WIDENING = 30
+_WIDENING = 30  # of that window, each time that it lacks an outcome on one side
 
 
 class Cuts(NamedTuple):
@@ -52,9 +57,7 @@ class ExactPricer(Pricer):
     """Subclasses supply the kernel."""
 
     divisible = True
-    listing_factor: ClassVar[float | None] = (
-        None  # what a listed split costs it beside the lattice; None if it has no table
-    )
+    listing_factor: ClassVar[float | None] = None  # a listed split's cost beside the lattice's; None without a table
 
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         raise NotImplementedError
@@ -110,7 +113,7 @@ class ExactPricer(Pricer):
     def _least_risk(self, plans: Plans, sums: Sums) -> float:
         """A floor on a single plan's risk, for errors to be measured against."""
         test = float(cost_of_test(self.costs, plans.n.item(), inspections=1))
-        return max(test + sums.loss.item() + self.costs.reject * sums.reject.item(), 1e-300)
+        return max(test + sums.loss.item() + self.costs.reject * sums.reject.item(), TINY)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         if self.cut is None:
@@ -156,8 +159,8 @@ class ExactPricer(Pricer):
         if guide is not None:
             sums.add_effort_of(guide)
         order = np.lexsort((kept.statistic, np.repeat(np.arange(len(plans.n)), sums.set_aside)))
-        last_accepted = best_cuts(sums.table, kept.table, order, self.costs.reject, 4 * TIE)
-        return prices_of(nodes, plans, sums)._replace(cut=np.maximum(last_accepted * (1 + 2 * TIE), window.low))
+        last_accepted = best_cuts(sums.table, kept.table, order, self.costs.reject, _SAME_STATISTIC)
+        return prices_of(nodes, plans, sums)._replace(cut=np.maximum(last_accepted * (1 + _PAST_ACCEPTED), window.low))
 
     def allowed_cuts(self, plans: Plans, threads: Threads, *, surely: bool = True) -> Cuts:
         """For each plan, the lowest cut that keeps the producer's risk, and the highest that keeps the consumer's.
@@ -175,7 +178,9 @@ class ExactPricer(Pricer):
         must_reject = np.full(count, math.inf)
         if demands.has_consumer:
             must_reject = self._quantiles(plans, demands.bad_rate, demands.most_accepted_bad, for_bad, threads)
-        return Cuts(np.maximum(must_accept * (1 + 3 * TIE), self.rule.lowest_cut), must_reject * (1 - 3 * TIE))
+        return Cuts(
+            np.maximum(must_accept * (1 + _INSIDE_LIMITS), self.rule.lowest_cut), must_reject * (1 - _INSIDE_LIMITS)
+        )
 
     def _quantiles(self, plans: Plans, rate: float, level: float, aim: Aim, threads: Threads) -> Floats:
         """For a lot of this rate, the least statistic whose chance, with that of all lower ones, is above `level`."""
@@ -216,11 +221,9 @@ class ExactPricer(Pricer):
             ask = ask._replace(judge=wide_nodes(self.belief, int(np.max(n)), float(np.max(n * duration)), plans.hazard))
         planner = self._claim_planner(ask, truths, urn)
         causes = urn.listed() if planner is None else planner.table(self.table_precision).causes
-        pricer = (
-            self
-            if self.screening
-            else self.with_accuracy(self.accuracy.within(self.accuracy.patience / 5 / len(truths)))
-        )
+        pricer = self
+        if not self.screening:
+            pricer = self.with_accuracy(self.accuracy.within(_CHANCE_SHARE * self.accuracy.patience / len(truths)))
         inner = threads if len(truths) == 1 else SERIAL
         found = threads.map(lambda truth: pricer._summed(ask._replace(truth=truth), causes, inner).sums, truths)
         accept = [sums.accept / (sums.accept + sums.reject) for sums in found]

@@ -21,6 +21,20 @@ _MOST_STATES_IN_ROW = 2e7  # about 1 GB of scratch space a thread
 _PART_WORK = 2e6  # a smaller part is not worth a thread
 _LONGEST_PART = 1e8  # a longer one delays Ctrl-C
 _SHARED_PARTS = 16  # each repeats the plan's setting up, so there are no more unless they would be too long
+_AROUND = np.arange(-1, 3)  # two whole numbers either side of a value, from its floor: one more allows for rounding
+
+# Work, in nanoseconds.
+_PLAN_WORK = 5000  # of setting a plan up
+_INSPECTION_WORK = 600  # of the chance that it takes place
+_ROW_WORK = 2000  # of finding a row's nodes, and adding it whole
+_BAND_WORK = 10  # for each of the n k √n states that are filled
+_SEQUENCE_WORK = 0.1  # for each of the n² k whose sequences are counted
+_PAIR_WORK = 3  # for each of the n² splits between two causes
+_SIGNED_PAIR_WORK = 50  # a loss that is not monotone gives a split no single threshold to look for
+_JUDGING_WORK = 25  # for each state that a lot of the risk limits reaches
+_ROWS_A_ROOT = 8  # such a lot reaches this many rows, times √n
+_IMPOSSIBLE = 1e300  # memory would run out
+
 _NONE_SET_ASIDE = np.empty((0, KEPT_COLUMNS))
 
 
@@ -33,18 +47,21 @@ class LatticePricer(ExactPricer):
         if self.rule.statistic.uses_causes and self.belief.cause_count > 2:
             work = work + splitting_work(self.belief, size, self.table_precision)
         elif self.rule.statistic.uses_causes:
-            work = work + size.n**2 * (3 if self.belief.terms.monotone else 50)
+            work = work + size.n**2 * (_PAIR_WORK if self.belief.terms.monotone else _SIGNED_PAIR_WORK)
         if self.demands and not self.rule.has_threshold:  # each state of the two lots is judged over all the nodes
-            work = work + 25 * size.n * size.k * np.minimum(size.n, 8 * size.n**0.5)
+            rows = np.minimum(size.n, _ROWS_A_ROOT * size.n**0.5)
+            work = work + _JUDGING_WORK * rows * size.n * size.k
         passes = 1 if self.cut is not None else 2
-        return work * (passes + 2 if self.demands else passes)
+        if self.demands:
+            passes += len(self.demands.rates)
+        return work * passes
 
     def _state_work(self, size: Size) -> Numbers:
         n, k, _ = size
-        work = 5000 + 600 * k + 2000 * n  # setting up, and finding each row's nodes
+        work = _PLAN_WORK + _INSPECTION_WORK * k + _ROW_WORK * n
         if self.rule.statistic.uses_timing:
-            work = work + n * k * (10 * n**0.5 + 0.1 * n)
-        return work + 1e300 * (n * k // _MOST_STATES_IN_ROW)
+            work = work + n * k * (_BAND_WORK * n**0.5 + _SEQUENCE_WORK * n)
+        return work + _IMPOSSIBLE * (n * k // _MOST_STATES_IN_ROW)
 
     def _closer_work(self, plans: Plans) -> float:
         work = float(self._state_work(single_size(plans)))
@@ -91,7 +108,7 @@ class LatticePricer(ExactPricer):
         n, k, h = _even_plan(plans)
         d = np.arange(1, n + 1)[:, None]
         with np.errstate(divide="ignore", over="ignore"):
-            s = np.clip(np.floor(d / np.expm1(cut * h)) + np.arange(-1, 3), (n - d) * k, n * k - d)
+            s = np.clip(np.floor(d / np.expm1(cut * h)) + _AROUND, (n - d) * k, n * k - d)
             rates = np.append(np.log1p(d / s) / h, 1 / (n * k * h))
         return float(rates[rates < cut].max(initial=0)), float(rates[rates >= cut].min(initial=math.inf))
 

@@ -1,6 +1,7 @@
 """What the methods share: limits on size, and the division of a batch of plans among threads."""
 
 import copy
+import enum
 import math
 from typing import ClassVar, Self
 
@@ -24,6 +25,14 @@ _LONGEST_CHUNK = 8e7  # a longer one delays Ctrl-C
 _MOST_CHUNKS = 128  # enough to keep the threads of a large machine busy
 _RUNNING_WORK = 2000  # of finding the chance that an inspection takes place
 _SHARPEST_END = 1000  # for any n, the chance that all have failed is no sharper than a likelihood of this many failures
+
+
+class Roughness(enum.Enum):
+    """What lies on the smooth bowl that the risk makes over n, k and h."""
+
+    BLURRED = enum.auto()  # the method's own error hides whatever does
+    RIPPLES = enum.auto()  # one for each failure more that the rule would accept
+    JUMPS = enum.auto()  # at the end of each ripple
 
 
 class Pricer:
@@ -54,6 +63,21 @@ class Pricer:
     def jumps(self) -> bool:
         """Whether the policies that the rule may follow change with the inspection times, so that the risk jumps."""
         return self.limits is not None or (self.rule.statistic.is_per_time and self.cut is not None)
+
+    @property
+    def roughness(self) -> Roughness:
+        if not self.exact:
+            return Roughness.BLURRED
+        is_fixed_count = self.cut is not None and not self.rule.statistic.uses_timing  # one policy for every plan
+        return Roughness.JUMPS if self.jumps and not is_fixed_count else Roughness.RIPPLES
+
+    @property
+    def inspections_never_hurt(self) -> bool:
+        """Whether a search need price each h with the most inspections alone, as a test that may stop early can.
+
+        Risk limits may forbid them, and off the lattice they are too slow to price.
+        """
+        return self.rule.stops_early and self.method == "lattice" and not self.jumps
 
     def with_rule(self, rule: Rule) -> Self:
         """The same method and draws under another rule, free of risk limits."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.running import price_table
-from ..kernels.types import Nodes, Plans, Sums
+from ..kernels.types import SUMS, Nodes, Plans, Sums
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import InputError
 from ..model.problem import Costs, cost_of_test
@@ -67,7 +67,7 @@ def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
 
 def running_prices(nodes: Nodes, plans: Plans) -> Prices:
     """Only the failures, duration and inspections mean anything."""
-    table, _ = price_table(nodes, plans, np.ones((len(plans.n), 3)))
+    table, _ = price_table(nodes, plans, np.ones((len(plans.n), SUMS)))
     return Prices(*table)
 
 

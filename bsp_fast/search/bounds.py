@@ -25,6 +25,7 @@ from .floors import Floors
 from .ledger import Ledger
 
 RULED_OUT = 1e250  # the floor of a box with no plan that meets the risk limits; finite, so that it can be subtracted
+_BEYOND_ROUNDING = 1 + 1e-9  # a box is ruled out only if its two cuts cross by more
 
 
 class _BlindRule(Rule):
@@ -125,9 +126,10 @@ class BoxBounds:
             by_k = np.zeros(boxes.length)
 
         bend = self.curvature.bend(boxes, regret=np.clip(enough - least_test - self.floors.perfect, 0, RULED_OUT))
-        by_h[affordable] = bend[affordable] / 4
+        sag = bend / 4  # below the chord, at its middle
+        by_h[affordable] = sag[affordable]
         stakes = self.pricer.belief.untested_risk - self.floors.perfect
-        priced = affordable & (bend / 4 < 2 * stakes + tests[0])  # in a wider box the chord tells nothing
+        priced = affordable & (sag < 2 * stakes + tests[0])  # in a wider box the chord tells nothing
         ends = np.zeros((2, boxes.length))
         by_corners = priced & ~boxes.one_size
         if by_corners.any():
@@ -194,7 +196,7 @@ class BoxBounds:
         prices = pricer.price_between(plans, cuts, pricer.threads)
         risks = prices.risk(pricer.costs, points.n) - (0.0 if prices.error is None else prices.error)
         self._extra_work += float(self.ledger.work(points).sum())
-        no_cut_will_do = (lowest > highest * (1 + 1e-9)) | (lowest == math.inf)
+        no_cut_will_do = (lowest > highest * _BEYOND_ROUNDING) | (lowest == math.inf)
         return np.where(no_cut_will_do, RULED_OUT, risks.reshape(2, -1))
 
     def _tests(self, boxes: Boxes) -> tuple[Floats, Floats]:

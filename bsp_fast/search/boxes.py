@@ -11,6 +11,10 @@ from ..model.plan import SAME_TIME
 from .domain import Domain, Points
 
 _FIRST_EDGES = np.array([-16, -8, -5, -3, -2, -1, 0, 1, 2, 4, 8])  # the log of the first interval, in lifetimes
+_FIRST_N_RATIO = 2  # from one first box to the next; wider ones would nearly all have to be divided
+_FIRST_K_RATIO = 3
+_ONE_STEP = 1.5  # tells one `h_step` from two, whatever the rounding
+_OFF_CENTRE = 0.25  # of a box's width: h is divided at a round value if one is this near the middle
 
 
 class Side(enum.IntEnum):
@@ -60,8 +64,10 @@ def first_boxes(domain: Domain) -> Boxes:
     longest = float(domain.longest_h(1))
     inner = domain.on_step(domain.life * np.exp(_FIRST_EDGES / domain.clock.shape))
     edges = [shortest, *np.unique(inner[(inner > shortest) & (inner < longest)]), longest]
-    sides = _ranges(domain.min_n, domain.max_n, 2), _ranges(1, domain.most_k, 3), itertools.pairwise(edges)
-    n, k, h = (np.array(side).T for side in zip(*itertools.product(*sides), strict=True))
+    n_ranges = _ranges(domain.min_n, domain.max_n, _FIRST_N_RATIO)
+    k_ranges = _ranges(1, domain.most_k, _FIRST_K_RATIO)
+    every_box = itertools.product(n_ranges, k_ranges, itertools.pairwise(edges))
+    n, k, h = (np.array(side).T for side in zip(*every_box, strict=True))
     boxes = _within_duration(domain, Boxes(Points(n[0], k[0], h[0]), Points(n[1], k[1], h[1])))
     return boxes.take(boxes.has_plans)
 
@@ -74,10 +80,10 @@ def halves(domain: Domain, boxes: Boxes, sides: Ints) -> Boxes:
     middle = np.sqrt(low.h) * np.sqrt(high.h)
     if domain.h_step:
         below = domain.on_step(np.minimum(np.maximum(middle, low.h + domain.h_step), high.h - domain.h_step))
-        above = np.where(high.h - low.h < 1.5 * domain.h_step, high.h, below)
+        above = np.where(high.h - low.h < _ONE_STEP * domain.h_step, high.h, below)
     else:
         rounded = domain.on_step(middle)
-        below = above = np.where(np.abs(rounded - middle) < (high.h - low.h) / 4, rounded, middle)
+        below = above = np.where(np.abs(rounded - middle) < _OFF_CENTRE * (high.h - low.h), rounded, middle)
 
     def corner(whole: Points, half: Points) -> Points:
         return Points(

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import TINY, Floats
 from ..risk.belief import Belief
 from .boxes import Boxes
 from .domain import Domain
 from .floors import Floors, share_spread
 
 _TABLE_STEP = 0.25  # in x; the table is read on its safe side, so a finer one gains little
+_MOST_LOG_HAZARD = 5.0  # e^-148 of the items outlast that, so more would change nothing
 _KINK = 1.02  # the quadrature of |loss − reject| is this much out at most
 
 
@@ -27,9 +28,9 @@ class Curvature:
         weights = np.array([self.stakes, _KINK * floors.weights])
         shortest, longest = self._log_hazard(np.array(domain.h_range))
         self._log_times = np.arange(shortest - _TABLE_STEP, longest + _TABLE_STEP, _TABLE_STEP)
-        hazard = np.exp(np.minimum(self._log_times[:, None] + np.log(nodes.rate), 5.0))
+        hazard = np.exp(np.minimum(self._log_times[:, None] + np.log(nodes.rate), _MOST_LOG_HAZARD))
         survive = np.exp(-hazard)
-        fail = np.maximum(-np.expm1(-hazard), 1e-300)
+        fail = np.maximum(-np.expm1(-hazard), TINY)
         late = np.where(hazard < 2, 1, np.minimum(survive * (hazard * hazard / fail + 1), 1))
         # Two bounds on an item's Fisher information on x, each weighted by the stakes and not: it is at most the
         # chance of failing on test, and it vanishes when nearly all fail in the first interval.
@@ -72,4 +73,4 @@ class Curvature:
 def lowest_under_chord(one_end: Floats, other_end: Floats, bend: Floats) -> Floats:
     """The least of (1 − t) one_end + t other_end − bend t (1 − t), for t from 0 to 1."""
     dip = np.maximum(bend - np.abs(one_end - other_end), 0)
-    return np.asarray(np.minimum(one_end, other_end) - dip / 4 * (dip / np.maximum(bend, 1e-300)))
+    return np.asarray(np.minimum(one_end, other_end) - dip / 4 * (dip / np.maximum(bend, TINY)))

@@ -28,6 +28,13 @@ DIGITS = 6  # of a continuous h, so that the plan that is printed is the plan th
 # The intervals searched, in lifetimes of a lot on the verge of rejection. Others tell next to nothing about the rate.
 _SHORTEST = 1e-14
 _LONGEST = 1e9
+_MOST_TIME = 1e95  # for any unit, h and its inverse stay within the times that a plan may have
+_MOST_LIFE = 1e87  # and a life leaves room within that for a range of h
+_JUST_OVER = 1 + 10 * SAME_TIME  # a duration that is at its limit but for rounding still fits
+_JUST_OVER_LIMIT = 1 + 1e-9  # so that rounding never rules out an n that meets a risk limit exactly
+_FIRST_K = np.array([1, 3])  # the ladder tries one inspection, and a few; the grid finds the rest
+_FIRST_TRIES = (100, 1000)  # the fewest items are usually few, and looking at each n is slow
+_LIKELY_DEPTH = 12.0  # the verge of rejection is looked for among rates with a weight above e^-12
 
 
 class Points(NamedTuple):
@@ -116,7 +123,8 @@ class Domain:
     def h_range(self) -> tuple[float, float]:
         if self.times:
             return 1.0, 1.0
-        shortest, longest = np.clip(self.life * np.array([_SHORTEST, _LONGEST]) ** (1 / self.clock.shape), 1e-95, 1e95)
+        ends = self.life * np.array([_SHORTEST, _LONGEST]) ** (1 / self.clock.shape)
+        shortest, longest = ends.clip(1 / _MOST_TIME, _MOST_TIME)
         if self.h_step:
             return self.h_step, max(longest, self.h_step)
         return min(shortest, self.max_duration / self.pattern[-1]), longest
@@ -127,12 +135,12 @@ class Domain:
         return int(self.fitting_k(self.h_range[0]))
 
     def fitting_k(self, h: Numbers) -> Ints:
-        return np.asarray(self.pattern.searchsorted(self.max_duration / h * (1 + 10 * SAME_TIME), side="right") - 1)
+        return np.asarray(self.pattern.searchsorted(self.max_duration / h * _JUST_OVER, side="right") - 1)
 
     def longest_h(self, k: Ints | int) -> Floats:
         h = np.minimum(self.max_duration / self.pattern[k], self.h_range[1])
         if self.times:
-            return np.asarray(np.floor(h * (1 + 10 * SAME_TIME)))
+            return np.asarray(np.floor(h * _JUST_OVER))
         return np.floor(h * (1 + SAME_TIME) / self.h_step) * self.h_step if self.h_step else h
 
     def duration(self, points: Points) -> Floats:
@@ -158,7 +166,7 @@ class Domain:
         """A few plans of about each duration."""
         if self.times:
             return self.nearest(n, self.pattern.searchsorted(durations), durations)
-        return self.nearest(n, np.array([[1], [3]]), durations)
+        return self.nearest(n, _FIRST_K[:, None], durations)
 
     def points(self, plans: list[Plan]) -> Points:
         """Of plans that follow the pattern, leaving out those with too few items."""
@@ -196,9 +204,9 @@ def _fewest_items(demands: Demands, max_n: int) -> int:
         return 1
     special = scipy("special")
     n = np.arange(1, max_n + 1)
-    for part in np.split(n, [100, 1000]):  # the answer is usually small, and these functions are slow
+    for part in np.split(n, _FIRST_TRIES):
         cut = special.gammainccinv(part, demands.consumer_risk) / demands.bad_rate
-        enough = part[special.gammainc(part, cut * demands.good_rate) <= demands.producer_risk * (1 + 1e-9)]
+        enough = part[special.gammainc(part, cut * demands.good_rate) <= demands.producer_risk * _JUST_OVER_LIMIT]
         if len(enough):
             return int(enough[0])
     raise UnmetLimitsError(
@@ -211,9 +219,9 @@ def _fewest_items(demands: Demands, max_n: int) -> int:
 
 def _life(belief: Belief) -> float:
     """1/ν on the test's clock, at the rate where accepting costs as much as rejecting, or else at the mean rate."""
-    nodes = belief.nodes(0, 0.0, depth=12.0)
+    nodes = belief.nodes(0, 0.0, depth=_LIKELY_DEPTH)
     dear = belief.mean_loss(nodes) > belief.costs.reject
     crossings = np.flatnonzero(dear[1:] & ~dear[:-1])
     rate = np.median(nodes.rate[crossings + 1]) if len(crossings) else np.exp(nodes.log_weight) @ nodes.rate
     with np.errstate(over="ignore"):
-        return float(belief.clock.time_on_test(1 / rate).clip(1e-87, 1e87))
+        return float(belief.clock.time_on_test(1 / rate).clip(1 / _MOST_LIFE, _MOST_LIFE))

@@ -18,12 +18,14 @@ def tells_too_little(demands: Demands, n: Numbers, first: Numbers, last: Numbers
     Deciding cannot lower the Bhattacharyya coefficient Σ √(p q) between the two lots' laws, and for n items it is one
     item's to the power n.
     """
-    good, bad = demands.good_rate, demands.bad_rate
+    good = demands.good_rate
+    bad = demands.bad_rate
     mean = (good + bad) / 2
     early = np.sqrt(np.expm1(-good * first) * np.expm1(-bad * first))
     watched = math.sqrt(good * bad) / mean * (np.exp(-mean * first) - np.exp(-mean * last))
     overlap = np.minimum(early + watched + np.exp(-mean * last), 1) ** n
-    producer, consumer = demands.producer_risk, demands.consumer_risk
+    producer = demands.producer_risk
+    consumer = demands.consumer_risk
     if producer + consumer >= 1:
         return np.zeros(np.shape(overlap), bool)
     allowed = math.sqrt(producer * (1 - consumer)) + math.sqrt(consumer * (1 - producer))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model.arrays import TINY, Floats, Ints
 from ..model.problem import cost_of_test
 from ..risk.belief import Belief, share_factors
 from ..risk.combinations import count_within, log_share_means, log_ways, splits_of
@@ -20,9 +20,26 @@ _MOST_SPLITS = 2500
 _MOST_ITEMS = 2400
 _MOST_NODES = 20_000
 _WIDEST_PRIOR = 1e9  # the ratio of its highest likely rate to its lowest
+
+# The floor of perfect knowledge.
+_LEAST_DETAIL = 400  # its nodes resolve so many failures, which keeps the allowance for the kink small
+_MOST_DETAIL = 20_000  # more would take longer than the search
+_DETAIL_A_SPLIT = 8  # the splits that stand in for the shares grow with that detail
+_LEAST_WEIGHT = 1e-13  # lighter nodes are left out, which only lowers a floor
+_SHAVED = 1e-10  # off a floor, for the error of the quadrature
+
+# The floor from lifetimes.
+_UNLIKELY = 1e-9  # the prior's tails that the range of the total lifetime does not follow
+_SUM_DEPTH = 20  # nor those of the total itself, below e^-20
+_NODE_DEPTH = 25.0  # deep enough to lose less than either
+_LONGEST_SUM = 1e3  # times its mean at the slowest rate: ample for the nodes to follow
 _POINTS = 300  # of the rule for the total lifetime
+_LEAST_LOG = -300  # keeps products clear of the slow subnormal numbers
+_MOST_ERROR = 1e-7  # in the rule's total mass, or it is not used
+_ERROR_FACTOR = 10  # the floor is lowered by this many times what that mass could cost
 _RUNG = 2**0.125  # floors are computed for n on a geometric ladder, and for each n up to the next figure
 _EVERY_N = 8
+_ROUNDING = 1e-9  # keeps an n that is on a rung from going to the next
 _NARROW_RANGE = 1.3  # a range of n is not halved further
 
 
@@ -41,19 +58,19 @@ class Floors:
         self._by_cause = by_cause and belief.cause_count > 1 and belief.separates
         self._by_n: dict[int, float] = {}
         # The more items the stakes could pay for, the nearer the best plan comes to these floors.
-        items = belief.untested_risk / max(belief.costs.item, 1e-300)
-        detail = int(min(max(items, 400), 20_000))
+        items = belief.untested_risk / max(belief.costs.item, TINY)
+        detail = int(min(max(items, _LEAST_DETAIL), _MOST_DETAIL))
         self.nodes = belief.nodes(detail, 0.0, belief.depth)
         self.weights = np.exp(self.nodes.log_weight)
-        likely = self.weights > 1e-13
-        splits = min(detail // 8, _MOST_SPLITS)
+        likely = self.weights > _LEAST_WEIGHT
+        splits = min(detail // _DETAIL_A_SPLIT, _MOST_SPLITS)
         self.perfect = self._expected_least(
             self.weights[likely], self.nodes.f1[likely], self.nodes.f2[likely], failures=None, most_splits=splits
         )
 
     def at(self, n: Ints) -> Floats:
         """The floor for tests of up to each n items."""
-        ladder = np.rint(_RUNG ** np.ceil(np.log(n) / math.log(_RUNG) - 1e-9))
+        ladder = np.rint(_RUNG ** np.ceil(np.log(n) / math.log(_RUNG) - _ROUNDING))
         rungs = np.where(n <= _EVERY_N, n, np.maximum(ladder, n)).astype(int).tolist()
         for rung in set(rungs) - self._by_n.keys():
             self._by_n[rung] = max(self._after_lifetimes(rung), self.perfect)
@@ -81,26 +98,27 @@ class Floors:
 
     def _after_lifetimes(self, n: int) -> float:
         """The Bayes rule's cost given n whole lifetimes, whose sum S is Gamma(n, ν); 0 if it cannot be resolved."""
-        slowest, fastest = self.nodes.rate[np.searchsorted(np.cumsum(self.weights), [1e-9, 1 - 1e-9])]
+        slowest, fastest = self.nodes.rate[np.searchsorted(np.cumsum(self.weights), [_UNLIKELY, 1 - _UNLIKELY])]
         if n > _MOST_ITEMS or fastest > _WIDEST_PRIOR * slowest or not self._belief.separates:
             return 0.0
-        nodes = self._belief.nodes(n, 1e3 * n / slowest, depth=25.0)
+        nodes = self._belief.nodes(n, _LONGEST_SUM * n / slowest, depth=_NODE_DEPTH)
         if len(nodes.rate) > _MOST_NODES:
             return 0.0
-        tail = math.sqrt(40 / n) + 20 / n  # S is within this of its mean, relatively, but for e^-20
+        tail = math.sqrt(2 * _SUM_DEPTH / n) + _SUM_DEPTH / n  # S is within this of its mean, relatively
         shortest = math.log(n / fastest) - tail
         longest = math.log(n / slowest) + math.log1p(tail)
         log_sum, step = np.linspace(shortest, longest, _POINTS, retstep=True)
         by_node = nodes.log_weight + n * np.log(nodes.rate) - math.lgamma(n)
-        joint = np.exp(np.maximum(by_node + n * log_sum[:, None] - np.outer(np.exp(log_sum), nodes.rate), -300))
+        log_joint = by_node + n * log_sum[:, None] - np.outer(np.exp(log_sum), nodes.rate)
+        joint = np.exp(np.maximum(log_joint, _LEAST_LOG))
         mass = joint.sum(axis=1)
         error = abs(mass.sum() * step - 1)
-        if error > 1e-7:
+        if error > _MOST_ERROR:
             return 0.0
         f1 = np.einsum("ij,j", joint, nodes.f1) / mass
         f2 = np.einsum("ij,j", joint, nodes.f2) / mass
         least = self._expected_least(mass * step, f1, f2, failures=n, most_splits=_MOST_SPLITS)
-        return float(least - 10 * error * self._belief.costs.reject)
+        return float(least - _ERROR_FACTOR * error * self._belief.costs.reject)
 
     def _expected_least(self, weights: Floats, f1: Floats, f2: Floats, failures: int | None, most_splits: int) -> float:
         """E[min(reject, loss)] for a rule of (f1, f2), knowing the causes of `failures` failures, or the shares.
@@ -131,7 +149,7 @@ class Floors:
                 doubt = gradient / math.sqrt(terms.weights.sum() + splits.failures)
             by_split = least(splits.g1[:, None], splits.g2[:, None], doubt, mixed)
             by_node[mixed] = np.einsum("i,ij", splits.chances, by_split)
-        return float(by_node @ weights) * (1 - 1e-10)
+        return float(by_node @ weights) * (1 - _SHAVED)
 
     def _splits(self, failures: int, most: int) -> _Splits:
         """Of as many of the failures as have at most `most` splits."""

@@ -11,6 +11,7 @@ from ..model.plan import Plan
 from ..risk.pricer import Pricer
 from ..risk.schedules import Size, batch_of_times, widths_of
 from .domain import DIGITS, Domain
+from .ledger import SAME_RISK
 
 _WORK = 1e11  # in all: about a minute
 _WORK_A_SIZE = 1e10
@@ -18,11 +19,18 @@ _EVOLVING_WORK = 6e8  # of that; a plan so dear that evolution does not fit has 
 _N_STRIDE = 0.03  # of n, from one size to the next: the risk is flat enough in n for nothing between to matter
 _FLAT = 1e-9  # of the risk; when no move changes it by more, the pattern search is done
 _MOST_SIZES = 30  # the walk between sizes ends well before this, unless the risk is flat
-_GENERATIONS = 40
+_GENERATIONS = 40  # by then the crowd has settled in one trough, and the pattern search is quicker
+_CROWD_AN_INTERVAL = 8  # differential evolution usually takes five to ten members for each dimension
+_LARGEST_CROWD = 64  # more would leave too few generations within the work
+_LEADING = 0.25  # the share of the crowd that the others are pulled towards
+_PULL = (0.4, 0.9)  # the usual range of the weight of a difference
 _FEWEST_GENERATIONS = 5  # with fewer, evolution finds no more than the pattern search that follows it
 _SCATTER = 0.35  # of the first generation, in the log of each interval's hazard time
 _FIRST_STEP = 0.2  # of the pattern search, in the same terms
 _LAST_STEP = 1e-5  # below which rounding to six digits undoes a move
+_SHRINKING = 3  # of the step, when no move gains
+_MOST_MOVES = 200  # the step reaches its last well before, unless a narrow valley is being followed
+_TIMES_A_DIGIT = 50  # with so many inspections, one more digit keeps the rounded times apart
 _SHORTEST_SHARE = 1e-3  # of the mean interval; a shorter one is an inspection wasted
 
 _Size = tuple[int, int]  # n and k
@@ -95,7 +103,7 @@ class FreeSearch:
             steps = np.round(domain.longest_h(1) / domain.h_step)
             spare = np.maximum.accumulate(np.round(times / domain.h_step) - before, axis=1).clip(1, steps - k + 1)
             return np.asarray((spare + before) * domain.h_step)
-        unit = 10.0 ** (np.floor(np.log10(times)) + 1 - DIGITS - k // 50)
+        unit = 10.0 ** (np.floor(np.log10(times)) + 1 - DIGITS - k // _TIMES_A_DIGIT)
         return np.asarray(np.minimum(np.round(times / unit) * unit, domain.max_duration))
 
     def _scores(self, n: int, log_widths: Floats) -> Floats:
@@ -112,18 +120,18 @@ class FreeSearch:
         k = len(times)
         moves = np.vstack([np.eye(k), np.eye(k)[1:] - np.eye(k)[:-1], np.ones(k)])  # a width, a time, the scale
         step = _FIRST_STEP
-        for _ in range(200):
+        for _ in range(_MOST_MOVES):
             if step < _LAST_STEP or self._spent > end:
                 break
             trials = best + step * np.vstack([moves, -moves])
             scores = self._scores(n, trials)
-            if scores.min() < score * (1 - 1e-12):
+            if scores.min() < score * (1 - SAME_RISK):
                 best = trials[np.argmin(scores)]
                 score = float(scores.min())
             elif scores.max() < score * (1 + _FLAT):
                 break
             else:
-                step /= 3
+                step /= _SHRINKING
         return _Found(score, self._times(best[None])[0])
 
     def _evolved(self, n: int, times: Floats) -> tuple[Floats, float]:
@@ -131,7 +139,7 @@ class FreeSearch:
         rng = self._rng
         k = len(times)
         start = self._domain.clock.shape * np.log(widths_of(times))
-        size = min(8 + 8 * k, 64)
+        size = min(_CROWD_AN_INTERVAL * (k + 1), _LARGEST_CROWD)
         generations = int(min(_GENERATIONS, _EVOLVING_WORK / (size * self._work(n, times))))
         if generations < _FEWEST_GENERATIONS or not self._pricer.exact:  # an estimate has no fine minima to tell apart
             return start, float(self._scores(n, start[None])[0])
@@ -139,9 +147,9 @@ class FreeSearch:
         crowd[0] = start
         scores = self._scores(n, crowd)
         for _ in range(generations):
-            leaders = crowd[rng.choice(np.argsort(scores)[: size // 4], size)]
+            leaders = crowd[rng.choice(np.argsort(scores)[: int(size * _LEADING)], size)]
             pull = leaders - crowd + crowd[rng.permutation(size)] - crowd[rng.permutation(size)]
-            trials = crowd + rng.uniform(0.4, 0.9, (size, 1)) * pull
+            trials = crowd + rng.uniform(*_PULL, (size, 1)) * pull
             tried = self._scores(n, trials)
             better = tried < scores
             crowd[better] = trials[better]

@@ -11,6 +11,7 @@ from ..risk.pricer import Pricer
 from .domain import Domain, Points
 
 SAME_RISK = 1e-12  # risks this close, relative to their size, differ by rounding alone
+_FIRST_ROOM = 1024  # entries, which most searches do not fill; it doubles when they do
 
 
 class Entries(NamedTuple):
@@ -52,7 +53,7 @@ class Ledger:
         self.best_risk = math.inf  # among the points that are in the domain and meet the risk limits
         self._places: dict[tuple[int, int, float], int] = {}
         self._close: set[int] = set()
-        self._store = _blank(1024)
+        self._store = _blank(_FIRST_ROOM)
 
     def __len__(self) -> int:
         return len(self._places)
@@ -85,9 +86,9 @@ class Ledger:
     def closely(self, points: Points, pricer: Pricer) -> Entries:
         """As `of`, with those that may be as cheap as the best priced again, by a `pricer` that merges less."""
         places = self.places(points)
-        for place in np.unique(places).tolist():
+        for place in np.unique(places[self._store.error[places] > 0]).tolist():
             entry = self._store.take(slice(place, place + 1))
-            if entry.error > 0 and entry.least_risk < self.best_risk and place not in self._close:
+            if entry.least_risk < self.best_risk and place not in self._close:
                 self._close.add(place)
                 self._price(entry, pricer)
                 self.tick()

@@ -15,7 +15,9 @@ from .ledger import Ledger
 
 QUICK_WORK = 5e6  # the dearest plan that a look past a limit prices
 _DEAR_LOOK = 3e7  # a plan this dear that is at a limit is taken to be held by it
-_BETTER = 1 - 1e-9
+_BETTER = 1 - 1e-9  # less than this is a tie, but for rounding
+_BELOW_TWO = 1.5  # steps of h: tells one from two whatever the rounding
+_A_FEW_MORE = 1.02  # the risk is so flat in n that the best plan may stop this far short of the largest one priced
 _AT_THE_END = 1 - 1e-5  # of `max_duration`, allowing for h's six digits
 
 
@@ -67,7 +69,7 @@ def _limits(finder: Finder, space: SearchSpace, best: Evaluation) -> list[_Limit
     free_inspections = tested and not costs.inspection and not domain.is_finite
     most_k = len(domain.times) if domain.times else DEFAULT_MAX_K
     at_max_k = plan.k == domain.max_k and not (domain.times and plan.k == most_k)
-    on_first_step = not tested or plan.times[0] < 1.5 * (domain.h_step or 0.0)
+    on_first_step = not tested or plan.times[0] < _BELOW_TWO * (domain.h_step or 0.0)
     return [
         _Limit(
             name="min_n",
@@ -123,9 +125,9 @@ def _cheaper_beyond(finder: Finder, limit: _Limit, best: Evaluation) -> bool:
 
 
 def _near_work_limit(finder: Finder, best: Evaluation) -> bool:
-    """Whether a plan with 2% more items, or one more inspection, was too large to price."""
+    """Whether a plan with a few more items, or one more inspection, was too large to price."""
     plan = best.plan
     larger = finder.domain.nearest(
-        np.array([math.floor(plan.n * 1.02) + 1, plan.n]), np.array([plan.k, plan.k + 1]), plan.times[-1]
+        np.array([math.floor(plan.n * _A_FEW_MORE) + 1, plan.n]), np.array([plan.k, plan.k + 1]), plan.times[-1]
     )
     return bool((finder.ledger.work(larger) > finder.ledger.most_work).any())

@@ -19,7 +19,7 @@ from ..risk.methods import chosen_method, pricer_for, sampling_warning
 from ..risk.schedules import hazard_widths, is_even
 from ..risk.threads import Threads
 from .procedure import Procedure
-from .progress import Progress, Stages, reporter
+from .progress import Progress, Stage, Stages, reporter
 from .rivals import better_rival
 
 
@@ -60,7 +60,7 @@ def optimize(
     """
     with reporter(progress, "Searching") as report, Threads(workers) as threads:
         result = optimum(problem, rule, space, method, threads, Stages(report), rng, draws, gap, tolerance)
-        report(100, 100)
+        report(Stage.DONE.value, Stage.DONE.value)
     issue(result.warnings)
     return result
 

@@ -14,7 +14,7 @@ from ..model.values import figure
 from ..risk.evaluation import evaluation
 from ..risk.methods import exact_pricer
 from ..risk.pricer import Pricer
-from .branch import PROOF_MARGIN, lowest_risk
+from .branch import PROOF_MARGIN
 from .domain import Domain
 from .finalists import RUNNERS_UP, Judge, leading_plans
 from .finder import Finder
@@ -22,14 +22,12 @@ from .floors import Floors, floors_of
 from .free import FreeSearch
 from .ledger import SAME_RISK, Ledger
 from .limits import QUICK_WORK, limits_reached
-from .progress import Stages
+from .progress import Stage, Stages
+from .proof import lower_bound, proof_margin
 
-# The work that branch and bound may take: to prove a plan on a grid best, to prove no test best, and for a `gap`.
-_GRID_PROOF_WORK = 4e9
-_NO_TEST_PROOF_WORK = 3e8
-_GAP_WORK = 3e11
 _DOUBT = 1e-5  # of the risk: a plan that may be this much cheaper than the best has not been searched
-_PROOF_SHARE = 0.05  # of the search's own work, if that is more
+_FREE_STARTS = 3  # the best equal plans, from which free spacing walks on to their neighbours
+_USUAL_K = 8  # a sequential search is refused only if its best n is too large even with so few inspections
 
 
 class Procedure:
@@ -52,11 +50,16 @@ class Procedure:
         self.no_test = skipping or self.no_test
         self._surveyed: Ledger | None = None  # once every scale of test has been tried
 
+    @property
+    def _skipping(self) -> float:
+        """The risk of no test, if that is a plan."""
+        return self.no_test.risk if self.may_skip else math.inf
+
     def least_so_far(self) -> float:
         """What a run that was interrupted had reached; infinite if that was too little to tell anything."""
         if self._surveyed is None:
             return math.inf
-        return min(self._surveyed.best_risk, self.no_test.risk if self.may_skip else math.inf)
+        return min(self._surveyed.best_risk, self._skipping)
 
     def run(self) -> Optimum:
         if self.domain.max_n == 0:
@@ -67,32 +70,33 @@ class Procedure:
         floors = floors_of(self.belief, self.rule.statistic.uses_causes)
         finder = self._finder(self.pricer, floors, self.pricer.most_search_work)
         fixed = self._best_fixed(floors) if self.rule.stops_early else None
-        self.stages.begin(20)
+        self.stages.begin(Stage.BOUND)
         starts = [start.plan for start in (unlimited, fixed) if start and self._follows_pattern(start.plan)]
         finder.ledger.places(self.domain.points(starts))
         if not (fixed and fixed.plan.n):
             finder.bound()
         self._surveyed = finder.ledger
-        self.stages.begin(40 if self.gap else 75)
+        self.stages.begin(Stage.GRID_BEFORE_GAP if self.gap else Stage.GRID)
         finder.grid()
-        self.stages.begin(90)
-        bound = self._lower_bound(finder, floors)
+        self.stages.begin(Stage.PROOF)
+        bound = lower_bound(finder, floors, self.space, self.gap, may_skip=self.may_skip)
         if unlimited:
             bound = max(bound, unlimited.lower_bound)
-        plans = leading_plans(finder.ledger, self.no_test.risk if self.may_skip else math.inf)
-        limits: tuple[str, ...] = ()
+        plans = leading_plans(finder.ledger, self._skipping)
+        is_cut_short = False
         if self.space.spacing == "free":
-            self.stages.begin(97)
-            free = FreeSearch(
-                self.judge.pricer_for(even=False).for_search(), self.domain, finder.barrier, self.stages.tick
-            )
-            plans += free.run(plans[:3] or self.domain.plans(finder.best()))[: RUNNERS_UP + 1]
-            limits = ("work",) if free.cut_short else ()
-        self.stages.begin(99)
+            self.stages.begin(Stage.FREE_SPACING)
+            pricer = self.judge.pricer_for(even=False).for_search()
+            free = FreeSearch(pricer, self.domain, finder.barrier, self.stages.tick)
+            plans += free.run(plans[:_FREE_STARTS] or self.domain.plans(finder.best()))[: RUNNERS_UP + 1]
+            is_cut_short = free.cut_short
+        self.stages.begin(Stage.RANKING)
         ranked = self._ranked(plans)
         if self.rule.stops_early and _leaves_doubt(finder.ledger, ranked[0]):
-            limits = ("work",)
-        limits = tuple(dict.fromkeys(limits_reached(finder, self.space, ranked[0]) + limits))
+            is_cut_short = True
+        limits = limits_reached(finder, self.space, ranked[0])
+        if is_cut_short and "work" not in limits:
+            limits += ("work",)
         return self._result(ranked, bound, limits, fixed)
 
     def _follows_pattern(self, plan: Plan) -> bool:
@@ -101,7 +105,7 @@ class Procedure:
 
     def _without_risk_limits(self) -> Optimum:
         """If this meets them it is the answer, found without the jumps that they put in the risk."""
-        self.stages.begin(5)
+        self.stages.begin(Stage.WITHOUT_LIMITS)
         space = dataclasses.replace(self.space, risk_limits=None)
         return Procedure(self.pricer.with_rule(self.rule), space, self.method, self.stages.nested(), None).run()
 
@@ -118,7 +122,7 @@ class Procedure:
 
     def _best_fixed(self, floors: Floors) -> Evaluation | None:
         """The best plan without early stopping. A search is refused if even that is too large to solve sequentially."""
-        self.stages.begin(10)
+        self.stages.begin(Stage.WITHOUT_STOPPING)
         space = dataclasses.replace(self.space, max_k=self.domain.max_k)
         even = self.pricer.method == "lattice"
         pricer = exact_pricer(self.belief, BayesRule(), even, self.pricer.threads, space.risk_limits)
@@ -129,9 +133,9 @@ class Procedure:
         quick.approach()
         near = quick.best()
         most = self.pricer.largest_n(
-            self.domain.size(near._replace(k=near.k.clip(max=8))), self.pricer.most_search_work
+            self.domain.size(near._replace(k=near.k.clip(max=_USUAL_K))), self.pricer.most_search_work
         )
-        if near.n > most and quick.ledger.best_risk < (self.no_test.risk if self.may_skip else math.inf):
+        if near.n > most and quick.ledger.best_risk < self._skipping:
             raise TooLargeError(
                 f"the costs call for {near.n.item()} items or more, too many for a search under ",
                 Fault("rule", type(self.rule).__name__),
@@ -145,38 +149,6 @@ class Procedure:
         except UnmetLimitsError:
             return None
         return Evaluation(**{field.name: getattr(best, field.name) for field in dataclasses.fields(Evaluation)})
-
-    @property
-    def _proof_margin(self) -> float:
-        """Where outcomes are merged, plans are told apart only to the tolerance."""
-        return 2 * (PROOF_MARGIN + self.pricer.accuracy.wanted)
-
-    def _lower_bound(self, finder: Finder, floors: Floors) -> float:
-        """A floor on the risk of every plan in the space. Finding it may add better plans to the ledger."""
-        ledger = finder.ledger
-        domain = self.domain
-        # The bounds between two values of h rest on one shape, and on the rate being separate from the causes.
-        if not self.pricer.exact or (self.belief.is_tied and not domain.times):
-            return domain.min_n * (ledger.pricer.costs.item - ledger.pricer.costs.salvage) + floors.perfect
-        skipping = self.no_test.risk if self.may_skip else math.inf
-        equal = self.space.spacing == "equal"
-        if self.gap is not None and equal:
-            budget = _GAP_WORK
-        elif domain.is_finite:
-            budget = max(_GRID_PROOF_WORK, ledger.spent * _PROOF_SHARE)
-        elif skipping <= ledger.best_risk:
-            budget = max(_NO_TEST_PROOF_WORK, ledger.spent * _PROOF_SHARE)
-        else:
-            return floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk)
-        record = ledger.best_risk
-        gap = 0.0 if domain.is_finite and self.gap is None else self.gap or 1e-3
-        bound = lowest_risk(ledger, floors, self.no_test.risk, may_skip=self.may_skip, gap=gap, budget=budget)
-        if ledger.best_risk < record:
-            finder.refine()
-        best = min(ledger.best_risk, skipping)
-        if equal and best - bound <= self._proof_margin * best + gap * abs(self.no_test.risk - best):
-            return bound
-        return max(bound if equal else 0.0, floors.of_risk(domain.min_n, domain.max_n, ledger.best_risk))
 
     def _ranked(self, plans: list[Plan]) -> list[Evaluation]:
         """The best first, which may be no test."""
@@ -213,7 +185,7 @@ class Procedure:
     ) -> Optimum:
         best = ranked[0]
         merged = any(found.error_bound for found in ranked) or self.pricer.method == "merge"
-        margin = self._proof_margin if merged else 2 * PROOF_MARGIN
+        margin = proof_margin(self.pricer) if merged else 2 * PROOF_MARGIN
         found = Optimum(
             **{field.name: getattr(best, field.name) for field in dataclasses.fields(Evaluation)},
             lower_bound=float(min(bound, best.risk * (1 - PROOF_MARGIN))),

@@ -1,6 +1,7 @@
 """The `progress` argument: a function to call, or True for a display on standard error."""
 
 import contextlib
+import enum
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -73,6 +74,20 @@ def _new_bar(label: str) -> "rich.progress.Progress":
     return bar
 
 
+class Stage(enum.IntEnum):
+    """The stages of a search, each with the percentage at which it typically ends."""
+
+    WITHOUT_LIMITS = 5
+    WITHOUT_STOPPING = 10
+    BOUND = 20
+    GRID_BEFORE_GAP = 40
+    GRID = 75
+    PROOF = 90
+    FREE_SPACING = 97
+    RANKING = 99
+    DONE = 100
+
+
 class Stages:
     """Percentages for work whose length is not known in advance: each tick covers part of what its stage has left."""
 
@@ -81,7 +96,7 @@ class Stages:
         self._done = 0.0
         self._end = 0.0
 
-    def begin(self, end: float) -> None:
+    def begin(self, end: Stage) -> None:
         self._done = max(self._done, min(self._end, end))
         self._end = max(self._end, end)
         self.tick()
@@ -92,4 +107,4 @@ class Stages:
 
     def tick(self) -> None:
         self._done += (self._end - self._done) / _TICKS
-        self._report(int(self._done), 100)
+        self._report(int(self._done), Stage.DONE.value)
