@@ -11,9 +11,10 @@ from bsp_fast.risk.methods import exact_pricer
 from bsp_fast.risk.threads import SERIAL
 from bsp_fast.search.bounds import BoxBounds
 from bsp_fast.search.boxes import Boxes
-from bsp_fast.search.domain import Domain, Points
+from bsp_fast.search.domain import Domain
 from bsp_fast.search.floors import Floors
 from bsp_fast.search.ledger import Ledger
+from bsp_fast.search.points import Points
 
 from .cases import EXAMPLE, problem_of, random_keys, reference
 

@@ -3,6 +3,7 @@
 import enum
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 from . import checks
@@ -29,16 +30,16 @@ class Statistic(enum.Enum):
     RATE = enum.auto()  # the MLE of the total rate
     COUNT = enum.auto()  # the failures in all
 
-    @property
+    @cached_property
     def uses_causes(self) -> bool:
         return self is Statistic.POSTERIOR_LOSS
 
-    @property
+    @cached_property
     def uses_timing(self) -> bool:
         """Whether it matters which inspection finds a failure."""
         return self is not Statistic.COUNT
 
-    @property
+    @cached_property
     def is_per_time(self) -> bool:
         """Whether the same counts give half the value when every interval is twice as long."""
         return self is Statistic.RATE

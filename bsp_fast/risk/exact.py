@@ -119,7 +119,7 @@ class ExactPricer(Pricer):
         if self.cut is None:
             return self._price_open(plans, threads)
         nodes = self.nodes_for(plans)
-        cuts = np.array([[self.cut, self.cut]] * len(plans.n))
+        cuts = np.array([[self.cut, self.cut]]).repeat(len(plans.n), axis=0)
         sums = self._sums(Ask(nodes, plans, self.rule.statistic, cuts), threads).sums
         prices = prices_of(nodes, plans, sums)
         if self.demands is None:

@@ -23,7 +23,7 @@ from .threads import SERIAL, Threads
 _CHUNK_WORK = 2e6  # a smaller chunk is not worth a thread
 _LONGEST_CHUNK = 8e7  # a longer one delays Ctrl-C
 _MOST_CHUNKS = 128  # enough to keep the threads of a large machine busy
-_RUNNING_WORK = 2000  # of finding the chance that an inspection takes place
+_RUNNING_WORK = 1000  # of finding the chance that an inspection takes place
 _SHARPEST_END = 1000  # for any n, the chance that all have failed is no sharper than a likelihood of this many failures
 
 

@@ -62,7 +62,8 @@ def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
             f"this plan and prior are beyond the reach of float64 (the chances sum to {total}); "
             "bring the inspection times nearer the items' life, or use fewer items"
         )
-    return Prices(*table)._replace(error=sums.error, work=sums.work)
+    accept, reject, loss, failures, duration, inspections = table
+    return Prices(accept, reject, loss, failures, duration, inspections, error=sums.error, work=sums.work)
 
 
 def running_prices(nodes: Nodes, plans: Plans) -> Prices:

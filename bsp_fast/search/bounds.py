@@ -14,15 +14,14 @@ import numpy as np
 from ..model.arrays import Flags, Floats
 from ..model.problem import cost_of_test, shape_range
 from ..model.rules import Rule, Statistic
-from ..risk.combinations import distinct_rows
 from ..risk.exact import Cuts, ExactPricer
 from ..risk.methods import exact_pricer
 from .boxes import Boxes
 from .curvature import Curvature, lowest_under_chord
-from .domain import Points
 from .feasibility import bayes_rule_misses, tells_too_little
 from .floors import Floors
 from .ledger import Ledger
+from .running import Running, RunningCosts
 
 RULED_OUT = 1e250  # the floor of a box with no plan that meets the risk limits; finite, so that it can be subtracted
 _BEYOND_ROUNDING = 1 + 1e-9  # a box is ruled out only if its two cuts cross by more
@@ -54,6 +53,7 @@ class BoxBounds:
         self.pricer = pricer = ledger.pricer
         self.rule = rule = pricer.rule
         self._extra_work = 0.0
+        self._running = RunningCosts(pricer, self.domain)
         self._close_pricer = pricer.with_accuracy(pricer.accuracy.within(most_work))
         self.ideal = ledger  # prices the best rule that sees what this one sees, free of risk limits
         if pricer.limits or rule.has_threshold:
@@ -111,43 +111,55 @@ class BoxBounds:
     def of(self, boxes: Boxes, enough: float) -> Bounded:
         """No floor is raised past `enough`."""
         low, high = boxes
-        costs = self.pricer.costs
-        tests, least_test = self._tests(boxes)
-        floor = least_test + self.floors.perfect
+        running = self._running.of(boxes)
+        floor = running.least + self.floors.perfect
         is_open = floor < enough
-        floor[is_open] = least_test[is_open] + self.floors.at(high.n[is_open])
-        by_n = (high.n - low.n) * tests[0] / low.n
-        by_k = (high.k - low.k) * tests[0] / low.k / 2
-        by_h = tests.max(axis=0) - least_test
-        affordable = (floor < enough) & (self.ideal.work(high) <= self.most_work)
-        if self.rule.stops_early:  # more items may cost less to run, and more inspections never hurt
-            affordable &= high.n == low.n
-            by_n = np.where(high.n > low.n, math.inf, 0.0)
-            by_k = np.zeros(boxes.length)
+        floor[is_open] = running.least[is_open] + self.floors.at(high.n[is_open])
+        found = self._unpriced(boxes, running, floor)
 
-        bend = self.curvature.bend(boxes, regret=np.clip(enough - least_test - self.floors.perfect, 0, RULED_OUT))
+        affordable = (floor < enough) & (self.ideal.work(high) <= self.most_work)
+        if self.rule.stops_early:  # more items may cost less to run
+            affordable &= high.n == low.n
+        bend = self.curvature.bend(boxes, regret=np.clip(enough - running.least - self.floors.perfect, 0, RULED_OUT))
         sag = bend / 4  # below the chord, at its middle
-        by_h[affordable] = sag[affordable]
+        found.by_h[affordable] = sag[affordable]
         stakes = self.pricer.belief.untested_risk - self.floors.perfect
-        priced = affordable & (sag < 2 * stakes + tests[0])  # in a wider box the chord tells nothing
+        priced = affordable & (sag < 2 * stakes + running.at_ends[0])  # in a wider box the chord tells nothing
+
         ends = np.zeros((2, boxes.length))
         by_corners = priced & ~boxes.one_size
         if by_corners.any():
-            chosen = boxes.take(by_corners)
-            corners = self.ideal.of(chosen.ends(chosen.high))
-            ends[:, by_corners] = corners.least_risk.reshape(2, -1)
-            if not self.rule.stops_early:
-                ends[:, by_corners] = tests[:, by_corners] + (corners.decision - corners.error).reshape(2, -1)
-                both = (corners.least_risk.reshape(2, -1) - ends[:, by_corners]).mean(axis=0)
-                by_n[by_corners] = np.minimum((chosen.high.n - chosen.low.n) * costs.item, by_n[by_corners])
-                by_k[by_corners] = np.maximum(both - by_n[by_corners], 0)
+            ends[:, by_corners] = self._corner_ends(boxes, by_corners, running, found)
         by_rule = priced & boxes.one_size
         if by_rule.any():
             ends[:, by_rule] = self._own_ends(boxes.take(by_rule), bend[by_rule], enough)
             if self.pricer.jumps and self._sees_jumps:  # a jump in the box loosens the floor, however little it bends
-                by_h[by_rule] = math.inf
+                found.by_h[by_rule] = math.inf
         under_chord = np.minimum(lowest_under_chord(ends[0], ends[1], bend), enough)
-        return Bounded(np.maximum(floor, under_chord), by_n, by_k, by_h)
+        return found._replace(floor=np.maximum(floor, under_chord))
+
+    def _unpriced(self, boxes: Boxes, running: Running, floor: Floats) -> Bounded:
+        """With each side's looseness guessed from the cost of running alone."""
+        low, high = boxes
+        by_h = running.at_ends.max(axis=0) - running.least
+        if self.rule.stops_early:  # only one n can be priced, and more inspections never hurt
+            return Bounded(floor, np.where(high.n > low.n, math.inf, 0.0), np.zeros(boxes.length), by_h)
+        by_n = (high.n - low.n) * running.at_ends[0] / low.n
+        by_k = (high.k - low.k) * running.at_ends[0] / low.k / 2
+        return Bounded(floor, by_n, by_k, by_h)
+
+    def _corner_ends(self, boxes: Boxes, which: Flags, running: Running, found: Bounded) -> Floats:
+        """G at both ends of `which` boxes. What their large corners cost to run corrects the looseness in `found`."""
+        chosen = boxes.take(which)
+        corners = self.ideal.of(chosen.ends(chosen.high))
+        whole = corners.least_risk.reshape(2, -1)
+        if self.rule.stops_early:
+            return whole
+        ends = running.at_ends[:, which] + (corners.decision - corners.error).reshape(2, -1)
+        by_both = (whole - ends).mean(axis=0)
+        found.by_n[which] = np.minimum((chosen.high.n - chosen.low.n) * self.pricer.costs.item, found.by_n[which])
+        found.by_k[which] = np.maximum(by_both - found.by_n[which], 0)
+        return np.asarray(ends)
 
     @property
     def _sees_jumps(self) -> bool:
@@ -198,25 +210,3 @@ class BoxBounds:
         self._extra_work += float(self.ledger.work(points).sum())
         no_cut_will_do = (lowest > highest * _BEYOND_ROUNDING) | (lowest == math.inf)
         return np.where(no_cut_will_do, RULED_OUT, risks.reshape(2, -1))
-
-    def _tests(self, boxes: Boxes) -> tuple[Floats, Floats]:
-        """The small corner's test cost at the two ends of h, and a floor between them.
-
-        As h grows, failures rise, and inspections and duration/h fall. A sequential test may stop at the first.
-        """
-        low = boxes.low
-        corner = Points(low.n, np.ones_like(low.k), low.h) if self.rule.stops_early else low
-        ends = boxes.ends(corner)
-        first, same = distinct_rows(np.column_stack(ends))  # neighbouring boxes share their ends
-        prices = self.pricer.running(self.domain.batch(ends.take(first))).take(same)
-        shortest = slice(boxes.length)
-        longest = slice(boxes.length, None)
-        duration = np.maximum(prices.duration[longest] * low.h / boxes.high.h, low.h * self.domain.pattern[1])
-        least = cost_of_test(
-            self.pricer.costs,
-            low.n,
-            failures=prices.failures[shortest],
-            duration=duration,
-            inspections=prices.inspections[longest],
-        )
-        return prices.of_test(self.pricer.costs, ends.n).reshape(2, -1), least

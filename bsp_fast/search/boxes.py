@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.arrays import Flags, Ints
 from ..model.plan import SAME_TIME
-from .domain import Domain, Points
+from .domain import Domain
+from .points import Points
 
 _FIRST_EDGES = np.array([-16, -8, -5, -3, -2, -1, 0, 1, 2, 4, 8])  # the log of the first interval, in lifetimes
 _FIRST_N_RATIO = 2  # from one first box to the next; wider ones would nearly all have to be divided

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from ..model.space import SearchSpace
 from ..risk.belief import Belief
 from ..risk.demands import Demands
 from ..risk.schedules import Size, widths_of
+from .points import Points
 
 DEFAULT_MAX_N = 10_000
 DEFAULT_MAX_K = 100
@@ -35,25 +35,6 @@ _JUST_OVER_LIMIT = 1 + 1e-9  # so that rounding never rules out an n that meets 
 _FIRST_K = np.array([1, 3])  # the ladder tries one inspection, and a few; the grid finds the rest
 _FIRST_TRIES = (100, 1000)  # the fewest items are usually few, and looking at each n is slow
 _LIKELY_DEPTH = 12.0  # the verge of rejection is looked for among rates with a weight above e^-12
-
-
-class Points(NamedTuple):
-    """An entry a plan."""
-
-    n: Ints
-    k: Ints
-    h: Floats
-
-    def take(self, which: Ints | Flags | slice) -> "Points":
-        return Points(self.n[which], self.k[which], self.h[which])
-
-    @property
-    def length(self) -> int:
-        return len(self.n)
-
-    @classmethod
-    def joined(cls, *parts: "Points") -> "Points":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)

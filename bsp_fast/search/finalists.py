@@ -15,8 +15,8 @@ from ..risk.limits import risks_of
 from ..risk.methods import chosen_method, pricer_for
 from ..risk.pricer import Pricer
 from ..risk.schedules import hazard_widths, is_even
-from .domain import Points
 from .ledger import SAME_RISK, Ledger
+from .points import Points
 
 Priced = TypeVar("Priced", bound=Evaluation)
 RUNNERS_UP = 5

@@ -19,11 +19,11 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.problem import cost_of_test
 from ..risk.pricer import Roughness
-from .domain import Points
 from .grid import neighbours
 from .intervals import Intervals, lower_end
 from .ledger import Ledger
 from .patience import GAIN, Patience
+from .points import Points
 
 # Bound.
 _RUNG = 2  # the ratio of one n to the last, and of one duration to the next
@@ -36,18 +36,18 @@ _SPARE_FAILURES = 300  # and these too, that still misses the limits, shows that
 _PATIENCE = {Roughness.BLURRED: 0, Roughness.RIPPLES: 200, Roughness.JUMPS: 2000}
 _OTHER_GRIDS = 0.2  # their share of that patience, beside the first grid that shows the ripples
 _STEPS_A_RIPPLE = 4  # fewer miss the troughs
-_BATCH_GROWTH = (
-    1 / 3
-)  # of the plans spread from so far: batches keep the threads busy, and single plans descend fastest
-_LARGEST_BATCH = 1 / 20  # of the patience, so that the last batch does not overshoot it by much
+_BATCH_GROWTH = 0.5  # of the plans spread from so far: batches keep threads busy, but single plans descend fastest
+_LARGEST_BATCH = 0.1  # of the patience, so that the last batch does not overshoot it by much
 _MISS_PENALTY = 2  # for missing a risk limit by a factor of e, in units of the stakes
 
 # Refine.
 _REFINING_PATIENCE = _PATIENCE[Roughness.JUMPS]  # without jumps it runs out of intervals long before
 _MOST_SPLITS = 64  # in one round: the best may then have fallen, and ruled out the others
+_FEW_SPLITS = 8  # so few are quartered, not halved: a round then costs more than its plans, unless they are slow
 _MISS_SLOPE = 4  # a miss has ripples too, and may vanish within an interval if it is below this many widths
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
-_SLOW_WORK = 5e7  # but only to GAIN for a plan that takes this long: each digit costs a dozen plans
+_ROUNDING = 1e-11  # and this share of the risk, which a large plan's price may be out by
+_SLOW_WORK = 5e7  # only to GAIN for a plan that takes this long: each digit costs a dozen plans
 
 _BARRIER = 1e9  # times the dearest test: a penalty at which any plan that meets the limits beats any that does not
 _LEAST_STAKES = 1e-100  # where nothing is at stake, a miss must still count
@@ -139,25 +139,27 @@ class Finder:
             ledger.places(neighbours(ledger, ledger.entries.points.take(chosen), step, other_k=other_k))
 
     def _promising(self) -> Points:
-        """The middles of the intervals that may hold a better plan.
+        """Plans within the intervals that may hold a better plan.
 
         Those come first that would need the gentlest slope to hold one. Fewer inspections count for more, since they
         are quicker to price and their ripples are higher.
         """
         intervals = Intervals(self.ledger, self._scores(self._penalty))
         plans = intervals.plans
-        settled = GAIN if self.ledger.work(self.best()).item() > _SLOW_WORK else _SETTLED
-        target = self.ledger.best_risk - settled * self._stakes
+        best = self.best()
+        is_slow = self.ledger.work(best).item() > _SLOW_WORK
+        target = self.ledger.best_risk * (1 - _ROUNDING) - (GAIN if is_slow else _SETTLED) * self._stakes
         if target == math.inf:  # any plan that meets the limits would do, but one that only nearly does would not
             target = plans.risk.max(initial=0.0)
         slopes_down = intervals.promise() < target
         may_meet = (lower_end(plans.risk) < target) & (lower_end(plans.miss) < _MISS_SLOPE * intervals.widths)
         wanted = slopes_down | may_meet
         if self._roughness is Roughness.JUMPS:  # a run of small jumps can hide a slope
-            wanted |= intervals.beside(self.best())
+            wanted |= intervals.beside(best)
         excess = np.maximum(plans.risk - target, 0) + self._penalty * plans.miss
         slope_needed = lower_end(excess) / intervals.widths
-        return intervals.first(_MOST_SPLITS, wanted, order=slope_needed * intervals.middles.k)
+        chosen = intervals.first(_MOST_SPLITS, wanted, order=slope_needed * intervals.k)
+        return intervals.divided(chosen, parts=2 if is_slow or len(chosen) > _FEW_SPLITS else 4)
 
     def _ripple_step(self) -> float:
         """The step that shows the ripples at the best plan, in the log of hazard time."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Flags, Floats
-from .domain import Points
+from ..model.arrays import Flags, Floats, Ints
 from .ledger import Ledger
+from .points import Points
 
 _ROUNDING = 1e-9  # a middle this near an end, relatively, is that end
 
@@ -18,16 +18,18 @@ class Intervals:
     """
 
     def __init__(self, ledger: Ledger, scores: Floats) -> None:
+        self._domain = ledger.domain
         places = np.flatnonzero(scores < math.inf)
         points = ledger.entries.points.take(places)
         places = places[np.lexsort((points.h, points.k, points.n))]
         self.plans = ledger.entries.take(places)
         self._scores = scores[places]
         n, k, h = self.plans.points
-        self._is_of_one_size = (n[1:] == n[:-1]) & (k[1:] == k[:-1]) & (np.log(h[1:]) > np.log(h[:-1]))
-        self.widths = np.where(self._is_of_one_size, np.diff(np.log(h)) * ledger.domain.clock.shape, 1.0)  # in log t^β
+        widths = np.diff(np.log(h)) * ledger.domain.clock.shape  # in the log of hazard time
+        self._is_of_one_size = (n[1:] == n[:-1]) & (k[1:] == k[:-1]) & (widths > 0)
+        self.widths = np.where(self._is_of_one_size, widths, 1.0)
         middle = ledger.domain.on_step(np.sqrt(h[1:]) * np.sqrt(h[:-1]))
-        self.middles = Points(n[1:], k[1:], middle)
+        self.k = k[1:]
         has_room = (middle > h[:-1] * (1 + _ROUNDING)) & (middle < h[1:] * (1 - _ROUNDING))
         self._counts = self._is_of_one_size & has_room
 
@@ -48,10 +50,18 @@ class Intervals:
         is_it = (n == point.n) & (k == point.k) & (h == point.h)
         return np.asarray(is_it[1:] | is_it[:-1])
 
-    def first(self, most: int, wanted: Flags, order: Floats) -> Points:
-        """The middles of at most so many of the wanted intervals, those lowest in `order` first."""
+    def first(self, most: int, wanted: Flags, order: Floats) -> Ints:
+        """At most so many of the wanted intervals, those lowest in `order` first."""
         chosen = np.flatnonzero(wanted & self._counts)
-        return self.middles.take(chosen[order[chosen].argsort(kind="stable")][:most])
+        return chosen[order[chosen].argsort(kind="stable")][:most]
+
+    def divided(self, chosen: Ints, parts: int) -> Points:
+        """The plans that divide each of the chosen intervals into equal parts, as nearly as the domain allows."""
+        n, k, h = self.plans.points
+        fractions = np.arange(1, parts) / parts
+        inner = h[chosen, None] * (h[chosen + 1] / h[chosen])[:, None] ** fractions
+        within = self._domain.on_step(inner).clip(h[chosen, None], h[chosen + 1, None])
+        return Points(n[chosen].repeat(parts - 1), k[chosen].repeat(parts - 1), within.ravel())
 
 
 def lower_end(values: Floats) -> Floats:

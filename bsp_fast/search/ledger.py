@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.arrays import Flags, Floats, Ints
 from ..risk.pricer import Pricer
-from .domain import Domain, Points
+from .domain import Domain
+from .points import Places, Points
 
 SAME_RISK = 1e-12  # risks this close, relative to their size, differ by rounding alone
 _FIRST_ROOM = 1024  # entries, which most searches do not fill; it doubles when they do
@@ -51,16 +52,13 @@ class Ledger:
         self.tick = tick
         self.spent = 0.0  # work
         self.best_risk = math.inf  # among the points that are in the domain and meet the risk limits
-        self._places: dict[tuple[int, int, float], int] = {}
+        self._places = Places()
         self._close: set[int] = set()
         self._store = _blank(_FIRST_ROOM)
+        self.entries = self._store.take(slice(0))  # the part that is in use
 
     def __len__(self) -> int:
         return len(self._places)
-
-    @property
-    def entries(self) -> Entries:
-        return self._store.take(slice(len(self)))
 
     def work(self, points: Points) -> Floats:
         return np.asarray(self.pricer.work(self.domain.size(points)), float)
@@ -72,14 +70,16 @@ class Ledger:
     def places(self, points: Points) -> Ints:
         """Where the points are among the `entries`. New ones are priced."""
         known = len(self)
-        places = self._places
-        keys = zip(points.n.tolist(), points.k.tolist(), points.h.tolist(), strict=True)
-        found = np.array([places.setdefault(key, len(places)) for key in keys], np.int64)
-        if len(self) > known:
+        found, new = self._places.of(points)
+        if new.length:
             if len(self) > len(self._store.n):
                 self._store = Entries._make(map(np.concatenate, zip(self._store, _blank(len(self)), strict=True)))
-            self._store.n[found], self._store.k[found], self._store.h[found] = points
-            self._price(self._store.take(slice(known, len(self))), self.pricer)
+            self.entries = self._store.take(slice(len(self)))
+            added = self._store.take(slice(known, len(self)))
+            added.n[:] = new.n
+            added.k[:] = new.k
+            added.h[:] = new.h
+            self._price(added, self.pricer)
             self.tick()
         return found
 
