@@ -17,7 +17,7 @@ from .lattice_row import (
     state_sums,
     unfilled_sums,
 )
-from .lattice_verdict import end_of_doubt, row_verdict
+from .lattice_verdict import row_verdict, to_fill
 from .marks import G1, G2, MASS, SHARE_COLUMNS, SLACK, accepted_shares
 from .splits import ALL_ACCEPTED, ALL_REJECTED, MIXED, share_range, split_law, verdict_of
 from .tally import blind_loss, log_factorials, new_sums, tally
@@ -36,7 +36,6 @@ from .types import (
     Plans,
     Ranges,
     Terms,
-    boolean,
     int64,
 )
 
@@ -109,12 +108,12 @@ def bayes_sums(nodes: Nodes, terms: Terms, causes: Causes, plans: Plans, jobs: I
                 tally(sums, job, verdict == ALL_ACCEPTED, whole.mass, blind_loss(terms, whole))
                 continue
 
-            end = end_of_doubt(row, interval, nodes, margin, g, band)
-            fill_states(row, interval, nodes, band, end)
-            if end <= band.high:
-                rest = unfilled_sums(row, nodes, band, end)
-                tally(sums, job, boolean(True), rest.mass, blind_loss(terms, rest))
-            size = end - band.low
+            filled = to_fill(row, interval, nodes, margin, g, band)
+            fill_states(row, interval, nodes, filled)
+            size = filled.high + 1 - filled.low
+            if size <= band.high - band.low:
+                rest = unfilled_sums(row, nodes, filled)
+                tally(sums, job, filled.high < band.high, rest.mass, blind_loss(terms, rest))
             first = _rejected_count(m1[:size], m2[:size], margin, g)
             total = accepted_shares(terms, causes, law, d, m1[first:size], m2[first:size], shares)
             _tally_states(sums[job], terms.constant, row, first, size, shares, total)

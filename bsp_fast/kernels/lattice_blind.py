@@ -14,12 +14,13 @@ from .lattice_row import (
     band_of,
     fill_states,
     largest_row,
+    narrowed,
     new_row,
     row_totals,
     state_sums,
     unfilled_sums,
 )
-from .lattice_verdict import end_of_doubt, may_skip_accepted, row_verdict
+from .lattice_verdict import may_skip, row_verdict, to_fill
 from .splits import ALL_ACCEPTED, MIXED
 from .tally import KEPT_COLUMNS, blind_loss, log_factorials, new_sums, note_rate, set_aside, tally, with_room
 from .types import (
@@ -88,19 +89,20 @@ def _tally_by_loss(
         note_rate(sums, job, accept, _rate_at(band, h, band.low if accept else band.high))
         return
 
-    end = end_of_doubt(row, interval, nodes, margin, g, band)
-    fill_states(row, interval, nodes, band, end)
-    if end <= band.high:
-        _tally_run(sums, job, terms, boolean(True), unfilled_sums(row, nodes, band, end))
-        note_rate(sums, job, boolean(True), _rate_at(band, h, end))
-    size = end - band.low
+    filled = to_fill(row, interval, nodes, margin, g, band)
+    fill_states(row, interval, nodes, filled)
+    size = filled.high + 1 - filled.low
+    if size <= band.high - band.low:
+        accept = filled.high < band.high
+        _tally_run(sums, job, terms, accept, unfilled_sums(row, nodes, filled))
+        note_rate(sums, job, accept, _rate_at(band, h, filled.high + 1 if accept else filled.low - 1))
     start = int64(0)
     while start < size:
         accept = _is_worth_accepting(terms, row, start)
         stop = start + 1
         while stop < size and _is_worth_accepting(terms, row, stop) == accept:
             stop += 1
-        note_rate(sums, job, accept, _rate_at(band, h, band.low + (start if accept else stop - 1)))
+        note_rate(sums, job, accept, _rate_at(band, h, filled.low + (start if accept else stop - 1)))
         _tally_run(sums, job, terms, accept, state_sums(row, start, stop))
         start = stop
 
@@ -108,18 +110,28 @@ def _tally_by_loss(
 @helper
 def _tally_by_rate(
     sums: Floats, job: int, terms: Terms, row: Row, interval: Interval, nodes: Nodes, band: Band, kept: tuple[int, int]
-) -> None:
-    """A row under RATE. States below the range of j to be `kept` are rejected, and those from its end on accepted."""
+) -> int:
+    """A row under RATE. States below the range of j to be `kept` are rejected, and those from its end on accepted.
+
+    Those within it are left filled. Returns the j of the first state that is.
+    """
     keep_from, accept_from = kept
     if accept_from == band.low or keep_from > band.high:
         _tally_run(sums, job, terms, accept_from == band.low, row_totals(row, nodes, band))
-        return
-    end = accept_from if may_skip_accepted(band, len(nodes.rate)) else band.high + 1
-    fill_states(row, interval, nodes, band, end)
-    if end <= band.high:
-        _tally_run(sums, job, terms, boolean(True), unfilled_sums(row, nodes, band, end))
-    _tally_run(sums, job, terms, boolean(False), state_sums(row, int64(0), keep_from - band.low))
-    _tally_run(sums, job, terms, boolean(True), state_sums(row, accept_from - band.low, end - band.low))
+        return keep_from
+    filled = band
+    if may_skip(band, len(nodes.rate)):
+        if keep_from - band.low > band.high + 1 - accept_from:
+            filled = narrowed(band, keep_from, band.high)
+        else:
+            filled = narrowed(band, band.low, accept_from - 1)
+    fill_states(row, interval, nodes, filled)
+    size = filled.high + 1 - filled.low
+    if size <= band.high - band.low:
+        _tally_run(sums, job, terms, filled.high < band.high, unfilled_sums(row, nodes, filled))
+    _tally_run(sums, job, terms, boolean(False), state_sums(row, int64(0), keep_from - filled.low))
+    _tally_run(sums, job, terms, boolean(True), state_sums(row, accept_from - filled.low, size))
+    return filled.low
 
 
 @kernel
@@ -156,10 +168,10 @@ def blind_sums(
             else:
                 keep_from = _first_below(band, h, cuts[plan, REJECT_FROM])
                 accept_from = _first_below(band, h, cuts[plan, ACCEPT_BELOW])
-                _tally_by_rate(sums, job, terms, row, interval, nodes, band, (keep_from, accept_from))
+                first = _tally_by_rate(sums, job, terms, row, interval, nodes, band, (keep_from, accept_from))
                 if keep_from < accept_from:
                     kept = with_room(kept, used, accept_from - keep_from)
                 for j in range(keep_from, accept_from):
-                    state = state_sums(row, j - band.low, j - band.low + 1)
+                    state = state_sums(row, j - first, j - first + 1)
                     used = set_aside(sums, job, kept, used, _rate_at(band, h, j), state.mass, blind_loss(terms, state))
     return sums, kept[:used]

@@ -52,7 +52,7 @@ def lattice_chances(
                 tally(sums, job, verdict == ALL_ACCEPTED, row_totals(weighed, truth, band).mass, 0.0)
                 continue
             size = band.high + 1 - band.low
-            fill_states(weighed, weighed_interval, truth, band, band.high + 1)
+            fill_states(weighed, weighed_interval, truth, band)
             means_along_row(nodes, by_node, d, (n - d) * k + band.low, size, scratch, no_evidence, m1, m2)
             total = accepted_shares(terms, causes, law, d, m1[:size], m2[:size], shares)
             for at in range(size):

@@ -48,6 +48,11 @@ class Band(NamedTuple):
 
 
 @helper
+def narrowed(band: Band, low: int, high: int) -> Band:
+    return Band(band.n, band.k, band.d, band.log_choose, band.start, band.stop, low, high)
+
+
+@helper
 def largest_row(plans: Plans, jobs: Ints) -> tuple[int, int]:
     """The most items of these jobs, and the room that their rows of states need."""
     items = states = int64(0)
@@ -181,13 +186,14 @@ def _add_nodes(row: Row, powers: Floats, start: int, stop: int, offset: int, wid
 
 
 @helper
-def fill_states(row: Row, interval: Interval, nodes: Nodes, band: Band, end: int) -> None:
-    """Write the mass and posterior means of the band's states below j = `end`, from index 0, a block at a time."""
+def fill_states(row: Row, interval: Interval, nodes: Nodes, band: Band) -> None:
+    """Write the mass and posterior means of the band's states, from index 0, a block at a time."""
     by_node = row.by_node
     by_state = row.by_state
     table = interval.table
     d = band.d
-    log_ways = band.log_choose + sequence_steps(d, band.k, band.low, end - 1, by_state[_COUNTS], by_state[_STEPS])
+    end = band.high + 1
+    log_ways = band.log_choose + sequence_steps(d, band.k, band.low, band.high, by_state[_COUNTS], by_state[_STEPS])
     enter = leave = band.stop  # the nodes that matter to a block; they move to lower rates as j rises
     m1 = nodes.f1[band.stop - 1]
     m2 = nodes.f2[band.stop - 1]
@@ -237,11 +243,11 @@ def state_sums(row: Row, start: int, stop: int) -> Moments:
 
 
 @helper
-def unfilled_sums(row: Row, nodes: Nodes, band: Band, end: int) -> Moments:
-    """Over the states from j = `end` on: what the filled ones leave of the row.
+def unfilled_sums(row: Row, nodes: Nodes, band: Band) -> Moments:
+    """What the states of a `narrowed` band, which have been filled, leave of its row.
 
     That is good to rounding in the row's mass, and in a row with both verdicts both cost about the same.
     """
     whole = row_totals(row, nodes, band)
-    filled = state_sums(row, int64(0), end - band.low)
+    filled = state_sums(row, int64(0), band.high + 1 - band.low)
     return Moments(max(whole.mass - filled.mass, 0.0), max(whole.f1 - filled.f1, 0.0), max(whole.f2 - filled.f2, 0.0))

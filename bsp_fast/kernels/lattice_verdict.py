@@ -5,11 +5,14 @@ It accepts if g1 E[f1] + g2 E[f2] is at most the margin, with g1 and g2 in the r
 
 from .jit import helper
 from .lattice_interval import BLOCK, Interval
-from .lattice_row import Band, Row, state_means
-from .splits import ALL_ACCEPTED, MIXED, verdict_of
+from .lattice_row import Band, Row, narrowed, state_means
+from .splits import ALL_ACCEPTED, ALL_REJECTED, MIXED, verdict_of
 from .types import Nodes, Ranges
 
-_LONG_ROW = 4 * BLOCK  # states; in a shorter row, looking for those that can be skipped costs more than it saves
+# In states. Looking at one costs about as much as filling a dozen.
+_SHORT_ROW = BLOCK  # is filled without looking at its ends
+_LONG_ROW = 2 * BLOCK  # is worth narrowing first
+_NEAR_ENOUGH = BLOCK  # to the first or last state in doubt
 
 
 @helper
@@ -17,7 +20,7 @@ def row_verdict(row: Row, interval: Interval, nodes: Nodes, margin: float, g: Ra
     """Whether the rule does the same at all of a row's states, judging by its ends."""
     last = band.stop - 1
     verdict = verdict_of(margin, g, Ranges(nodes.f1[band.start], nodes.f1[last], nodes.f2[band.start], nodes.f2[last]))
-    if verdict == MIXED and (band.high - band.low > _LONG_ROW or band.d > BLOCK):
+    if verdict == MIXED and (band.high - band.low > _SHORT_ROW or band.d > BLOCK):
         high1, high2 = state_means(row, interval, nodes, band, band.low)
         low1, low2 = state_means(row, interval, nodes, band, band.high)
         return verdict_of(margin, g, Ranges(low1, high1, low2, high2))
@@ -25,23 +28,37 @@ def row_verdict(row: Row, interval: Interval, nodes: Nodes, margin: float, g: Ra
 
 
 @helper
-def may_skip_accepted(band: Band, node_count: int) -> bool:
-    """Whether accepted states are left unfilled. A known rate needs them all: its chance of acceptance may be tiny."""
+def may_skip(band: Band, node_count: int) -> bool:
+    """Whether some states may be left unfilled. A known rate needs them all: either of its chances may be tiny."""
     return band.high - band.low > _LONG_ROW and node_count > 1
 
 
 @helper
-def end_of_doubt(row: Row, interval: Interval, nodes: Nodes, margin: float, g: Ranges, band: Band) -> int:
-    """The j below which states must be filled. All from there on are accepted; it may be one past the band."""
-    doubtful = band.low
-    accepted = band.high + 1
-    if not may_skip_accepted(band, len(nodes.rate)):
-        return accepted
-    while accepted - doubtful > 2 * BLOCK:
-        middle = (doubtful + accepted) // 2
-        m1, m2 = state_means(row, interval, nodes, band, middle)
-        if verdict_of(margin, g, Ranges(nodes.f1[band.start], m1, nodes.f2[band.start], m2)) == ALL_ACCEPTED:
-            accepted = middle
+def to_fill(row: Row, interval: Interval, nodes: Nodes, margin: float, g: Ranges, band: Band) -> Band:
+    """A row of both verdicts without its first states, which are all rejected, or its last, which are all accepted.
+
+    Only one end can go, since its sums are what the filled states leave of the row. The middle state tells which.
+    """
+    if not may_skip(band, len(nodes.rate)):
+        return band
+    lowest = band.start
+    highest = band.stop - 1
+    below = band.low  # the new end lies from here
+    above = band.high + 1  # to here
+    centre = (below + above) // 2
+    drops_first = False
+    while above - below > _NEAR_ENOUGH:
+        j = (below + above) // 2
+        m1, m2 = state_means(row, interval, nodes, band, j)
+        rejects_up_to = verdict_of(margin, g, Ranges(m1, nodes.f1[highest], m2, nodes.f2[highest])) == ALL_REJECTED
+        accepts_from = verdict_of(margin, g, Ranges(nodes.f1[lowest], m1, nodes.f2[lowest], m2)) == ALL_ACCEPTED
+        if j == centre:
+            drops_first = rejects_up_to
+        end_is_later = rejects_up_to if drops_first else not accepts_from
+        if end_is_later:
+            below = j
         else:
-            doubtful = middle
-    return accepted
+            above = j
+    if drops_first:
+        return narrowed(band, below, band.high)
+    return narrowed(band, band.low, above - 1)

@@ -33,7 +33,7 @@ def sequence_steps(d: int, k: int, low: int, high: int, work: Floats, steps: Flo
     old = work[1:]
     new = work[k + 1 :]
     x = 0.0  # j as a float, which spares converting it
-    for j in range(min(high + 1, middle)):
+    for j in range(min(high + 1, middle, top - low)):
         inverse = 1 / (x + 1)
         lagged = (((top + k) - x) * older[j] - ((top + d + k - 1) - x) * old[j]) * inverse
         following = (x + d) * inverse * value + lagged
