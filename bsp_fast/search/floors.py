@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.floors import least_costs
 from ..model.arrays import TINY, Floats, Ints
 from ..model.problem import cost_of_test
 from ..risk.belief import Belief, share_factors
@@ -45,9 +46,7 @@ _NARROW_RANGE = 1.3  # a range of n is not halved further
 
 class _Splits(NamedTuple):
     failures: int
-    chances: Floats
-    g1: Floats
-    g2: Floats
+    table: Floats  # a row a split: its chance, g1 and g2
 
 
 class Floors:
@@ -108,9 +107,10 @@ class Floors:
         shortest = math.log(n / fastest) - tail
         longest = math.log(n / slowest) + math.log1p(tail)
         log_sum, step = np.linspace(shortest, longest, _POINTS, retstep=True)
-        by_node = nodes.log_weight + n * np.log(nodes.rate) - math.lgamma(n)
-        log_joint = by_node + n * log_sum[:, None] - np.outer(np.exp(log_sum), nodes.rate)
-        joint = np.exp(np.maximum(log_joint, _LEAST_LOG))
+        joint = np.outer(-np.exp(log_sum), nodes.rate)  # in place from here on, since the table is large
+        joint += nodes.log_weight + n * np.log(nodes.rate) - math.lgamma(n)
+        joint += n * log_sum[:, None]
+        np.exp(np.maximum(joint, _LEAST_LOG, out=joint), out=joint)
         mass = joint.sum(axis=1)
         error = abs(mass.sum() * step - 1)
         if error > _MOST_ERROR:
@@ -123,32 +123,32 @@ class Floors:
     def _expected_least(self, weights: Floats, f1: Floats, f2: Floats, failures: int | None, most_splits: int) -> float:
         """E[min(reject, loss)] for a rule of (f1, f2), knowing the causes of `failures` failures, or the shares.
 
-        Where too many splits would be needed, fewer stand in, and Scarf's bound allows for what is still unknown.
-        The kink of min() is allowed for by spreading each node's loss as far as its neighbour's.
+        Where too many splits would be needed, fewer stand in, with an allowance for what is still unknown.
         """
         terms = self._belief.terms
         margin = terms.reject - terms.constant
-        steps = np.zeros((2, len(f1)))
+        means = np.array([f1, f2])
+        steps = np.zeros_like(means)
         if self._belief.separates:
-            steps[:, 1:] = np.abs(np.diff([f1, f2]))
-
-        def least(g1: Floats | float, g2: Floats | float, doubt: Floats | float, at: Ints) -> Floats:
-            excess = g1 * f1[at] + g2 * f2[at] - margin
-            kink = np.maximum(np.abs(g1) * steps[0, at] + np.abs(g2) * steps[1, at] - np.abs(excess), 0)
-            return np.maximum((excess - np.sqrt(excess * excess + doubt * doubt) - kink) / 2 + terms.reject, 0)
-
-        by_node = least(terms.mean1, terms.mean2, 0.0, np.arange(len(f1)))
+            steps[:, 1:] = np.abs(np.diff(means))
+        blind = np.array([[1.0, terms.mean1, terms.mean2]])
+        by_node = least_costs(means, steps, np.zeros(len(f1)), blind, margin, terms.reject)
         if self._by_cause:
             blind_excess = terms.mean1 * f1 + terms.mean2 * f2 - margin
-            mixed = np.flatnonzero(np.abs(blind_excess) < 2 * share_spread(self._belief, f1, f2))
+            mixed = np.abs(blind_excess) < 2 * share_spread(self._belief, f1, f2)
             splits = self._splits(most_splits if failures is None else failures, most_splits)
-            doubt: Floats | float = 0.0
+            doubt = np.zeros(len(f1))
             if splits.failures != failures:
                 # Poincaré's inequality for the Dirichlet law bounds the loss's standard deviation.
-                gradient = share_spread(self._belief, f1, 2 * f2)[mixed]
-                doubt = gradient / math.sqrt(terms.weights.sum() + splits.failures)
-            by_split = least(splits.g1[:, None], splits.g2[:, None], doubt, mixed)
-            by_node[mixed] = np.einsum("i,ij", splits.chances, by_split)
+                doubt = share_spread(self._belief, f1, 2 * f2) / math.sqrt(terms.weights.sum() + splits.failures)
+            by_node[mixed] = least_costs(
+                means.compress(mixed, axis=1),
+                steps.compress(mixed, axis=1),
+                doubt[mixed],
+                splits.table,
+                margin,
+                terms.reject,
+            )
         return float(by_node @ weights) * (1 - _SHAVED)
 
     def _splits(self, failures: int, most: int) -> _Splits:
@@ -159,7 +159,8 @@ class Floors:
         drawn = int(np.searchsorted(counts, most + 0.5)) - 1
         splits = splits_of(drawn, causes)
         chances = np.exp(log_ways(splits, drawn) + log_share_means(terms.weights, splits))
-        return _Splits(drawn, chances, *share_factors(terms.linear, terms.quadratic, terms.weights + splits))
+        g1, g2 = share_factors(terms.linear, terms.quadratic, terms.weights + splits)
+        return _Splits(drawn, np.column_stack([chances, g1, g2]))
 
 
 class _TiedFloors(Floors):
