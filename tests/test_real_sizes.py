@@ -131,8 +131,8 @@ def coarse_tables(request, monkeypatch):
 
     def table(planner, precision):
         if is_whole:
-            return planner._table(594, True, precision)  # the cents between the least and the greatest cost
-        return planner._table(planner._cells(precision), False, precision)
+            return planner._table(594, precision, is_whole=True)  # the cents between the least and the greatest cost
+        return planner._table(planner._cells(precision), precision, is_whole=False)
 
     monkeypatch.setattr(ClaimPlanner, "table", table)
     monkeypatch.setattr("bsp_fast.risk.exact.TABLE_WORK", 1)

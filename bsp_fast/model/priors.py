@@ -23,7 +23,7 @@ MAX_DRAWS = 2_000_000  # each posterior takes a pass over them all
 LOGNORMAL_KEYS = ("lognormal_median", "lognormal_sigma")  # as a problem file states that prior
 _LEAST_SHAPE = 1e-3  # of a gamma prior; its quadrature rule is tested between these two
 _GREATEST_SHAPE = 1e8
-_HALVINGS = 60  # of the range of log shapes, which leaves less than rounding
+_SHAPE_TOLERANCE = 1e-14  # of its logarithm, when it is fitted to a range: no more than rounding
 _LEAST_FITTED_SHAPE = 0.05  # below this, the quantiles that a range is fitted to underflow
 _COMPARED_LEVELS = np.linspace(0.01, 0.99, 25)  # SciPy cannot compare distributions, so these quantiles stand for one
 
@@ -210,13 +210,7 @@ def _gamma_between(slowest: float, fastest: float, confidence: float) -> GammaLa
     if not excess_spread(widest) > 0 > excess_spread(narrowest):
         size = "narrow" if excess_spread(widest) > 0 else "wide"
         raise InputError(f"the range from low to high is too {size} for a gamma prior at this confidence")
-    for _ in range(_HALVINGS):  # importing SciPy's root finders would take a thousand times as long
-        middle = (widest + narrowest) / 2
-        if excess_spread(middle) > 0:
-            widest = middle
-        else:
-            narrowest = middle
-    shape = math.exp(narrowest)
+    shape = math.exp(scipy("optimize").brentq(excess_spread, widest, narrowest, xtol=_SHAPE_TOLERANCE))
     return GammaLaw(shape, float(special.gammainccinv(shape, tail)) / fastest)
 
 
