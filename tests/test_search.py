@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import bsp_fast as bsp
+from benchmarks.corpus.problems import case
 from bsp_fast.risk.belief import belief_of
 from bsp_fast.risk.methods import exact_pricer
 from bsp_fast.risk.threads import SERIAL
@@ -156,6 +157,25 @@ def test_risk_limits_hold_on_the_printed_plan(rule):
     assert all(meets(EXAMPLE, result, limits) for result in (best, *best.runners_up))
     assert best.limits_reached == ("risk_limits",)
     assert best.plan.h == float(f"{best.plan.h:.6g}")
+
+
+@pytest.mark.filterwarnings("ignore:a rule with a threshold")
+@pytest.mark.parametrize(
+    ("seed", "plan"),
+    [
+        pytest.param(1003, (17, 12654.4, 3), id="in a narrow window of the limits"),
+        pytest.param(112, (17, 3.54565, 1), id="along an edge that is nearly level"),
+        pytest.param(255, (6, 16.7727, 1), id="at the foot of a high jump, far from the others"),
+        pytest.param(423, (120, 0.109158, 2), id="after a run of small jumps"),
+    ],
+)
+def test_plans_that_are_hard_to_find(seed, plan):
+    problem, rule, space, _ = case(seed)
+    known = bsp.evaluate(problem, bsp.Plan.equal(*plan), rule=rule)
+    best = bsp.optimize(problem, rule=rule, space=space)
+    assert meets(problem, known, space.risk_limits)
+    assert meets(problem, best, space.risk_limits)
+    assert best.risk <= known.risk * (1 + 1e-10)
 
 
 def test_risk_limits_that_cannot_be_met():

@@ -9,8 +9,11 @@ import numpy as np
 import bsp_fast as bsp
 
 FIRST_TIGHT = 1000
-SEEDS = [seed for seed in range(72) if seed not in (41, 42, 65, 66, 71)]  # those five are slow
-SEEDS += range(FIRST_TIGHT, FIRST_TIGHT + 8)
+SEEDS = [
+    *(seed for seed in range(72) if seed not in (41, 65)),  # those two take minutes
+    *(112, 183, 255, 423),  # the hardest of some hundreds more
+    *range(FIRST_TIGHT, FIRST_TIGHT + 8),
+]
 LIMITED = Path(__file__).parents[2] / "tests" / "lab_files" / "limited.toml"
 
 

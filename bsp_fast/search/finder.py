@@ -9,6 +9,9 @@ rule would accept. Under risk limits or a fixed threshold the ripples have jumps
 3. refines h, splitting each interval in which the risk may slope down below the best, or the risk limits may be met.
    That closes in on a smooth minimum and on the edge of a jump alike.
 
+Fewer inspections make higher ripples, and are quicker to price. So in choosing what to try next, a plan's excess over
+the best is weighted by its k.
+
 `make corpus` shows what a change to any constant here gains or loses.
 """
 
@@ -127,10 +130,11 @@ class Finder:
         done = np.empty(0, np.int64)
         while patience.lasts(self._least_score()):
             scores = self._scores(self._penalty)
-            scores[done] = math.inf
+            order = (scores - scores.min()) * ledger.entries.k
+            order[done] = math.inf
             count = 1 + int(min(_BATCH_GROWTH * len(done), _LARGEST_BATCH * plans))
-            chosen = scores.argsort(kind="stable")[:count]
-            chosen = chosen[scores[chosen] < math.inf]
+            chosen = order.argsort(kind="stable")[:count]
+            chosen = chosen[order[chosen] < math.inf]
             if not len(chosen):
                 return
             done = np.append(done, chosen)
@@ -141,8 +145,7 @@ class Finder:
     def _promising(self) -> Points:
         """Plans within the intervals that may hold a better plan.
 
-        Those come first that would need the gentlest slope to hold one. Fewer inspections count for more, since they
-        are quicker to price and their ripples are higher.
+        Those come first that would need the gentlest slope to hold one.
         """
         intervals = Intervals(self.ledger, self._scores(self._penalty))
         plans = intervals.plans
