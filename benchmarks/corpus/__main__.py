@@ -24,12 +24,13 @@ from bsp_fast.search import branch, finder
 from bsp_fast.search.domain import Domain
 from bsp_fast.search.ledger import Ledger
 
-from .problems import SEEDS, case
+from .problems import QUICK_SEEDS, SEEDS, case
 
 KNOWN = Path(__file__).with_name("known.json")
 ALLOWED = 1e-6
 TRIALS, TRIAL_WORK = 20_000, 3e9
 WITHOUT = {
+    "nothing": mock.patch.dict({}),
     "bound": mock.patch.object(finder.Finder, "bound", lambda self: self.ledger.of(_start(self.domain))),
     "grid": mock.patch.object(finder.Finder, "grid", finder.Finder.refine),
     "patience": mock.patch.object(finder, "_PATIENCE", dict.fromkeys(Roughness, 0)),
@@ -58,7 +59,7 @@ def dense_trials(problem, rule, space, plan):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", nargs="*", type=int, default=SEEDS)
+    parser.add_argument("seeds", nargs="*", type=int, help="all by default, or the quick ones with --without")
     parser.add_argument("--without", choices=WITHOUT, help="take a stage out, to see what it is worth")
     parser.add_argument("--record", action="store_true", help="run dense trials too, and lower the best known risks")
     options = parser.parse_args()
@@ -67,7 +68,7 @@ def main():
     warnings.simplefilter("ignore", bsp.ModelWarning)
     known = json.loads(KNOWN.read_text())
     rows, losses, total = [("Seed", "Rule", "Plan", "CPU seconds", "Above 0.1.0", "Above the best known")], [], 0.0
-    for seed in options.seeds:
+    for seed in options.seeds or (QUICK_SEEDS if options.without else SEEDS):
         problem, rule, space, _ = case(seed)
         entry = known[str(seed)]
         start = time.process_time()

@@ -14,6 +14,8 @@ SEEDS = [
     *(112, 183, 255, 423),  # the hardest of some hundreds more
     *range(FIRST_TIGHT, FIRST_TIGHT + 8),
 ]
+# Without early stopping, and without the Bayes rule under risk limits.
+QUICK_SEEDS = [seed for seed in SEEDS if seed < FIRST_TIGHT and seed % 6 != 5 and seed % 24 not in (12, 18)]
 LIMITED = Path(__file__).parents[2] / "tests" / "lab_files" / "limited.toml"
 
 

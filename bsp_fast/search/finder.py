@@ -9,9 +9,6 @@ rule would accept. Under risk limits or a fixed threshold the ripples have jumps
 3. refines h, splitting each interval in which the risk may slope down below the best, or the risk limits may be met.
    That closes in on a smooth minimum and on the edge of a jump alike.
 
-Fewer inspections make higher ripples, and are quicker to price. So in choosing what to try next, a plan's excess over
-the best is weighted by its k.
-
 `make corpus` shows what a change to any constant here gains or loses.
 """
 
@@ -130,7 +127,7 @@ class Finder:
         done = np.empty(0, np.int64)
         while patience.lasts(self._least_score()):
             scores = self._scores(self._penalty)
-            order = (scores - scores.min()) * ledger.entries.k
+            order = (scores - scores.min()) * _fineness(ledger.entries.points)
             order[done] = math.inf
             count = 1 + int(min(_BATCH_GROWTH * len(done), _LARGEST_BATCH * plans))
             chosen = order.argsort(kind="stable")[:count]
@@ -161,7 +158,7 @@ class Finder:
             wanted |= intervals.beside(best)
         excess = np.maximum(plans.risk - target, 0) + self._penalty * plans.miss
         slope_needed = lower_end(excess) / intervals.widths
-        chosen = intervals.first(_MOST_SPLITS, wanted, order=slope_needed * intervals.k)
+        chosen = intervals.first(_MOST_SPLITS, wanted, order=slope_needed * _fineness(plans.points)[1:])
         return intervals.divided(chosen, parts=2 if is_slow or len(chosen) > _FEW_SPLITS else 4)
 
     def _ripple_step(self) -> float:
@@ -188,3 +185,11 @@ class Finder:
 
     def _least_score(self) -> float:
         return float(self._scores(self.barrier).min())
+
+
+def _fineness(points: Points) -> Floats:
+    """How many values the time on test takes within its standard deviation; the ripples are lower by about as much.
+
+    In choosing what to try next, a plan's excess over the best is weighted by this.
+    """
+    return np.asarray(points.k * np.sqrt(points.n))

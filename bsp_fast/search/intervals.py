@@ -29,7 +29,6 @@ class Intervals:
         self._is_of_one_size = (n[1:] == n[:-1]) & (k[1:] == k[:-1]) & (widths > 0)
         self.widths = np.where(self._is_of_one_size, widths, 1.0)
         middle = ledger.domain.on_step(np.sqrt(h[1:]) * np.sqrt(h[:-1]))
-        self.k = k[1:]
         has_room = (middle > h[:-1] * (1 + _ROUNDING)) & (middle < h[1:] * (1 - _ROUNDING))
         self._counts = self._is_of_one_size & has_room
 
