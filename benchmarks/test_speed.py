@@ -129,7 +129,7 @@ def test_example_search(timed, label, options, target, risk):
     [("Example 1", EXAMPLE, 1 / 2), ("two.toml", TWO, 1.5), ("Example 1 with stakes × 10", staked(10), 5)],
 )
 def test_gap(timed, label, problem, target):
-    assert timed(f"gap=1e-4, {label}", partial(bsp.optimize, problem, gap=1e-4), target, rounds=3).gap <= 1e-4
+    assert timed(f"gap=1e-4, {label}", partial(bsp.optimize, problem, gap=1e-4), target, rounds=9).gap <= 1e-4
 
 
 @pytest.mark.parametrize("rule", [None, RELIABILITY])
@@ -212,7 +212,7 @@ def test_threads(timed, workers):
     work = partial(bsp.optimize, problem_of(reference("large_searches")[2]["problem"]), workers=workers)
     alone = "optimize, n near 670, one thread"
     row = (alone, work) if workers == 1 else ("the same, two threads", work, 1 / 1.7, alone)
-    assert timed(*row, rounds=5, warm=False).plan.k == 20
+    assert timed(*row, rounds=15, warm=False).plan.k == 20
 
 
 def test_import_numba(timed):

@@ -126,10 +126,10 @@ class Policy:
         reach[:-1, :-1, OPEN_TO] = reach[:-1, :-1, MET_TO]
         reach[:, :, MOST_NEW] = alive
         if self._ends[:, -1].sum() >= _LEAST_BOUNDED_STATES and self._most_splits * k >= _LEAST_BOUNDED_ROWS:
-            spans = doubtful_spans(self._means, self._forecast, self._stakes(payoff))
+            starts, stops = doubtful_spans(self._means, self._forecast, self._stakes(payoff)).T
             survived = np.outer(np.arange(k - 1), alive)  # before the last interval, by the items that still work
-            reach[1:-1, :, OPEN_FROM] = np.clip(spans[:, 0] - survived, 0, reach[1:-1, :, MET_TO])
-            reach[1:-1, :, OPEN_TO] = np.clip(spans[:, 1] - survived, 0, reach[1:-1, :, MET_TO])
+            reach[1:-1, :, OPEN_FROM] = np.clip(starts - survived, 0, reach[1:-1, :, MET_TO])
+            reach[1:-1, :, OPEN_TO] = np.clip(stops - survived, 0, reach[1:-1, :, MET_TO])
         return reach
 
     def _stakes(self, payoff: Payoff) -> Stakes:
@@ -207,7 +207,8 @@ class Policy:
 
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
-        tree = self._tree._replace(chance=np.tile(shares, (len(self._tree.chance), 1)))
+        splits = self._tree.first[self._n + 1]  # the tree may be that of a far larger plan
+        tree = self._tree._replace(chance=np.tile(shares, (splits, 1)))
         means = lattice_means(known_rate(min(rate, _MOST_HAZARD / self._h)), self._n, self._k, self._h)
         return self._induce(Payoff(on_accept=1), tree, means)
 
