@@ -167,6 +167,8 @@ def test_risk_limits_hold_on_the_printed_plan(rule):
         pytest.param(112, (17, 3.54565, 1), id="along an edge that is nearly level"),
         pytest.param(255, (6, 16.7727, 1), id="at the foot of a high jump, far from the others"),
         pytest.param(423, (120, 0.109158, 2), id="after a run of small jumps"),
+        pytest.param(861, (51, 1500, 1), id="with far fewer items than the next best"),
+        pytest.param(2036, (79, 1400, 1), id="with one inspection, where two or more fit the grid of h by luck"),
     ],
 )
 def test_plans_that_are_hard_to_find(seed, plan):

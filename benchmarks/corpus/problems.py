@@ -8,14 +8,14 @@ import numpy as np
 
 import bsp_fast as bsp
 
-FIRST_TIGHT = 1000
+TIGHT_SEEDS = range(1000, 2000)
 SEEDS = [
     *(seed for seed in range(72) if seed not in (41, 65)),  # those two take minutes
-    *(112, 183, 255, 423),  # the hardest of some hundreds more
-    *range(FIRST_TIGHT, FIRST_TIGHT + 8),
+    *(112, 183, 255, 423, 861, 2036),  # the hardest of some hundreds more
+    *TIGHT_SEEDS[:8],
 ]
 # Without early stopping, and without the Bayes rule under risk limits.
-QUICK_SEEDS = [seed for seed in SEEDS if seed < FIRST_TIGHT and seed % 6 != 5 and seed % 24 not in (12, 18)]
+QUICK_SEEDS = [seed for seed in SEEDS if seed not in TIGHT_SEEDS and seed % 6 != 5 and seed % 24 not in (12, 18)]
 LIMITED = Path(__file__).parents[2] / "tests" / "lab_files" / "limited.toml"
 
 
@@ -28,7 +28,7 @@ class Case(NamedTuple):
 
 def case(seed):
     rng = np.random.default_rng([seed, 10])
-    if seed >= FIRST_TIGHT:
+    if seed in TIGHT_SEEDS:
         return _tight(seed, rng)
     life = 10 ** rng.uniform(-1, 4)
     rule = _rule(seed, life, rng)
@@ -52,7 +52,7 @@ def _tight(seed, rng):
     """The Bayes rule, under limits that `max_n` items only just meet. The cheap plans do so in narrow windows of h."""
     max_n = 60
     consumer_risk = 0.1
-    if seed > FIRST_TIGHT:
+    if seed > TIGHT_SEEDS[0]:
         max_n = int(rng.integers(15, 60))
         consumer_risk *= math.exp(0.026 * (60 - max_n) + rng.uniform(-0.03, 0.15))
     space = bsp.SearchSpace(max_n=max_n, risk_limits=bsp.RiskLimits(40_000, 0.1, 10_000, consumer_risk))

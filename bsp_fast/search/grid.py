@@ -28,6 +28,9 @@ def neighbours(ledger: Ledger, points: Points, step: float, *, other_k: bool) ->
         for other in _either_side(k, step).clip(max=domain.most_k):
             at_same_h = domain.pattern[other] / domain.pattern[k]
             moves += [(n, other, own), (n, other, own * np.sqrt(at_same_h)), (n, other, own * at_same_h)]
+    if not ledger.pricer.rule.statistic.uses_timing:
+        # One inspection gives the same count, and with an `h_step` the k between may not fit the duration.
+        moves.append((n, np.ones_like(k), own))
     items, inspections, unrounded = (np.concatenate(column) for column in zip(*moves, strict=True))
     durations = _on_grid(domain, unrounded, step)
 

@@ -46,7 +46,7 @@ def lower_bound(finder: Finder, floors: Floors, space: SearchSpace, gap: float |
     record = ledger.best_risk
     bound = BranchAndBound(ledger, floors, finder.untested, may_skip=may_skip, gap=gap, budget=budget).lowest_risk()
     if ledger.best_risk < record:
-        finder.refine()
+        finder.grid()
     best = min(ledger.best_risk, skipping)
     if is_equal and best - bound <= proof_margin(pricer) * best + gap * abs(finder.untested - best):
         return bound
