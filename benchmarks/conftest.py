@@ -1,12 +1,14 @@
 """Prints each benchmark as a ratio beside its target. A missed target is shown, and does not fail the run."""
 
 import json
+import timeit
 from pathlib import Path
 
 import pytest
 
 from bsp_fast.model.values import aligned
 
+_SPAN = 5  # seconds of calls for each row, since a shared machine can be slow for some seconds on end
 _RUN = {}  # label: (the best time in seconds, what `timed` recorded)
 
 
@@ -16,11 +18,14 @@ def pytest_addoption(parser):
 
 @pytest.fixture
 def timed(benchmark):
-    """Times `work` after one call to warm it. The target is a multiple of the time of the row labelled `per`."""
+    """Times `work`, warm unless it is slow. The target is a multiple of the time of the row labelled `per`."""
 
     def run(label, work, target=None, per="Y", rounds=5, warm=True, calls=1, **extra):
         benchmark.extra_info.update(label=label, target=target, per=per, **extra)
-        result = benchmark.pedantic(work, rounds=rounds, warmup_rounds=warm, iterations=calls)
+        if warm:
+            once = min(timeit.repeat(work, repeat=2, number=1))
+            rounds = max(rounds, int(_SPAN / (once * calls)))
+        result = benchmark.pedantic(work, rounds=rounds, iterations=calls)
         _RUN[label] = benchmark.stats.stats.min, benchmark.extra_info
         return result
 

@@ -129,7 +129,7 @@ def test_example_search(timed, label, options, target, risk):
     [("Example 1", EXAMPLE, 1 / 2), ("two.toml", TWO, 1.5), ("Example 1 with stakes × 10", staked(10), 5)],
 )
 def test_gap(timed, label, problem, target):
-    assert timed(f"gap=1e-4, {label}", partial(bsp.optimize, problem, gap=1e-4), target, rounds=9).gap <= 1e-4
+    assert timed(f"gap=1e-4, {label}", partial(bsp.optimize, problem, gap=1e-4), target, rounds=3).gap <= 1e-4
 
 
 @pytest.mark.parametrize("rule", [None, RELIABILITY])
@@ -141,11 +141,10 @@ def test_large_search(timed, case, target, rule):
     )
     if rule:
         assert (
-            timed(f"{label}, reliability rule", work, 3, per=label, rounds=2, warm=False).risk
-            < 1.001 * case["best_known"]["risk"]
+            timed(f"{label}, reliability rule", work, 3, per=label, rounds=2).risk < 1.001 * case["best_known"]["risk"]
         )
     else:
-        assert timed(label, work, target, rounds=3, warm=False).risk <= case["best_known"]["risk"] + 0.005
+        assert timed(label, work, target, rounds=3).risk <= case["best_known"]["risk"] + 0.005
 
 
 @pytest.mark.parametrize(

@@ -45,9 +45,9 @@ _REFINING_PATIENCE = _PATIENCE[Roughness.JUMPS]  # without jumps it runs out of 
 _MOST_SPLITS = 64  # in one round: the best may then have fallen, and ruled out the others
 _FEW_SPLITS = 8  # so few are quartered, not halved: a round then costs more than its plans, unless they are slow
 _MISS_SLOPE = 4  # a miss has ripples too, and may vanish within an interval if it is below this many widths
+_ROUNDING = 1e-11  # of the risk: a large plan's price may be out by this, so less is no gain
 _SETTLED = 1e-10  # h is refined until this share of the stakes is all that could be gained
-_ROUNDING = 1e-11  # and this share of the risk, which a large plan's price may be out by
-_SLOW_WORK = 5e7  # only to GAIN for a plan that takes this long: each digit costs a dozen plans
+_SLOW_WORK = 5e7  # but only to GAIN for a plan that takes this long: each digit costs a dozen plans
 
 _BARRIER = 1e9  # times the dearest test: a penalty at which any plan that meets the limits beats any that does not
 _LEAST_STAKES = 1e-100  # where nothing is at stake, a miss must still count
