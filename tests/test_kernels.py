@@ -31,7 +31,8 @@ with event.install_recorder("numba:compile") as compiling:
 
 def small_package(factor):
     """The real jit.py, with a kernel that is quick to compile."""
-    files = {name: (PACKAGE / "kernels" / name).read_text("utf-8") for name in ("jit.py", "interpreted.py")}
+    names = "jit.py", "interpreted.py", "linked_only.py"
+    files = {name: (PACKAGE / "kernels" / name).read_text("utf-8") for name in names}
     return files | {"__init__.py": "", "caller.py": CALLER, "callee.py": CALLEE.format(factor)}
 
 
@@ -59,6 +60,18 @@ def test_a_damaged_cache_is_written_again(scaled, tmp_path):
 def test_numbas_internals_may_change(scaled):
     assert scaled() == "6.0 compiled"
     assert scaled("import numba.core.runtime\nnumba.core.runtime.rtsys = None\ndel numba.core.cpu\n") == "6.0 loaded"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "numba.__version__ = '1.0.0'",
+        "import sys; sys.modules['small.linked_only'] = None",
+        "import small.linked_only; small.linked_only._Library._get_module_for_linking = None",
+    ],
+)
+def test_helpers_compile_the_usual_way_if_the_quick_one_fails(scaled, change):
+    assert scaled(f"import numba\n{change}\n") == "6.0 compiled"
 
 
 def test_a_zipped_install_sees_a_changed_callee(tmp_path):

@@ -47,6 +47,19 @@ def _if_known(option: str, value: bool) -> dict[str, bool]:
     return {option: value} if known else {}
 
 
+def _linked_only() -> dict[str, object]:
+    """The option that gives a helper the quicker pipeline, where Numba allows it."""
+    if not _IS_TRIED_VERSION:
+        return {}
+    try:
+        from .linked_only import LinkedOnly
+    except ImportError:
+        return {}
+    return {"pipeline_class": LinkedOnly}
+
+
+_IS_TRIED_VERSION = numba.__version__.startswith("0.68.")  # on any other, the deeper reaches into Numba are not made
+_LINKED_ONLY = _linked_only()
 _NO_C_WRAPPER = _if_known("no_cfunc_wrapper", True)
 _NO_WRAPPERS = _NO_C_WRAPPER | _if_known("no_cpython_wrapper", True)
 _NO_REFERENCE_COUNTS = _if_known("_nrt", False)
@@ -72,7 +85,7 @@ def _load_without_compiler(compiled: _Compiled) -> None:
     Cached code needs only the memory runtime, and a miss still loads the rest. This reaches into Numba, so the usual
     way serves if it fails, and on versions that it was not tried with.
     """
-    if not numba.__version__.startswith("0.68."):
+    if not _IS_TRIED_VERSION:
         return
     with contextlib.suppress(ImportError, AttributeError):
         from numba.core.runtime import rtsys
@@ -165,7 +178,7 @@ def kernel(function: F) -> F:
 def _inner(function: F, **options: object) -> F:
     if numba.config.DISABLE_JIT:
         return cast(F, interpreted.helper(function))
-    return cast(F, numba.njit(**(_OPTIONS | _NO_WRAPPERS | options))(function))
+    return cast(F, numba.njit(**(_OPTIONS | _NO_WRAPPERS | _LINKED_ONLY | options))(function))
 
 
 def allocating(function: F) -> F:
