@@ -211,14 +211,14 @@ def test_skipping_sure_stops_and_splits_changes_nothing(seed, monkeypatch):
     belief = belief_of(problem_of(keys))
     skip_sure_stops(monkeypatch, always=False)
     plain = sequential.even_policy(belief, plan)
-    figures = np.ravel(plain.itemised(SERIAL)[:6])
+    figures = np.ravel(plain.itemised()[:6])
     skip_sure_stops(monkeypatch, always=True)
     monkeypatch.setattr(sequential, "_BLOCK", 11)
-    monkeypatch.setattr(sequential, "_NARROW_BLOCK", 3)
+    monkeypatch.setattr(sequential, "_STATES_A_CALL", 1)
     quick = sequential.even_policy(belief, plan)
     for made in range(1, plan.k + 1):
         assert np.array_equal(quick.every_action(made)[0], plain.every_action(made)[0])
-    assert np.ravel(quick.itemised(SERIAL)[:6]) == approx(figures, rel=1e-11, abs=1e-13)
+    assert np.ravel(quick.itemised()[:6]) == approx(figures, rel=1e-11, abs=1e-13)
 
 
 def test_the_bound_covers_failures_past_the_last_split(monkeypatch):

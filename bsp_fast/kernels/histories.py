@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .sequential import SplitTree
+from .sequential_types import SplitTree
 from .types import Floats, Ints
 
 # Columns of a value. The prior's columns end after FLOOR, or after DURATION. Each lot of known rate then has two: its

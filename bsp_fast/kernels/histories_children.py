@@ -30,7 +30,7 @@ from .histories import (
     Stakes,
 )
 from .jit import helper, inlined, summing
-from .sequential import SplitTree
+from .sequential_types import SplitTree
 from .types import Floats, Nodes
 
 _DEEPEST_START = 500.0  # a binomial's recurrence starts from no less than e^-this; other nodes use logarithms

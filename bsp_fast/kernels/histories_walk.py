@@ -35,7 +35,7 @@ from .histories import (
 )
 from .histories_children import list_children
 from .jit import helper, kernel
-from .sequential import TIE, SplitTree
+from .sequential_types import TIE, SplitTree
 from .types import Floats, Nodes
 
 # The work, in nanoseconds, of each split of a child, and of each of its columns and causes.

@@ -187,7 +187,7 @@ def allocating(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """The same for a function that makes no arrays. It counts no references, which saves a few percent."""
+    """The same for a function that makes and returns no arrays. It counts no references, which saves a few percent."""
     return _inner(function, **_NO_REFERENCE_COUNTS)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
+from ..kernels.sequential_types import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..model import checks
 from ..model.action import Action
 from ..model.errors import InputError, Instead, TooLargeError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.sequential import STOP_ACCEPT, STOP_REJECT
+from ..kernels.sequential_types import STOP_ACCEPT, STOP_REJECT
 from ..model.arrays import Ints
 from ..model.errors import Fault, Instead, TooLargeError
 from ..model.plan import Plan

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.sequential import GO_ON
+from ..kernels.sequential_types import GO_ON
 from ..model.arrays import Ints
 from ..model.errors import TooLargeError
 from ..model.plan import Plan

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.sequential import GO_ON, STOP_ACCEPT
+from ..kernels.sequential_types import GO_ON, STOP_ACCEPT
 from ..model import checks
 from ..model.arrays import Flags, Floats, Ints, Seed
 from ..model.errors import Fault, TooLargeError

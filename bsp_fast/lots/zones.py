@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.posterior import RateMeans
-from ..kernels.sequential import STOP_ACCEPT, STOP_REJECT
+from ..kernels.sequential_types import STOP_ACCEPT, STOP_REJECT
 from ..kernels.types import Terms
 from ..model.arrays import Floats, Ints
 from ..model.plan import Plan

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
+from ..kernels.sequential_types import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..lots.decision import Decision
 from ..lots.decision_table import BY_CAUSE, DecisionTable, decision_table
 from ..lots.knowledge import Knowledge, knowledge_of

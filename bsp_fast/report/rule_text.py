@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT
+from ..kernels.sequential_types import GO_ON, STOP_ACCEPT, STOP_REJECT
 from ..lots.decision_table import BY_CAUSE, DecisionTable, Entry, Run, Runs
 from ..lots.points import Limit, Points, banded
 from ..lots.short_rule import ShortRule, short_rule

@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels import histories
 from ..kernels.histories import COST, FLOOR, Request, Schedule, Stakes, new_path
 from ..kernels.histories_walk import walk_histories
-from ..kernels.sequential import SplitTree
+from ..kernels.sequential_types import SplitTree
 from ..kernels.types import Nodes, Plans
 from ..model.arrays import Floats, Ints
 from .belief import Belief, wide_nodes

@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.new_failures import Forecast, evidence_growth
 from ..kernels.posterior import RateMeans, lattice_means
-from ..kernels.sequential import Scratch, SplitTree, StepPayoff, induction_step
+from ..kernels.sequential import Induction, induce
+from ..kernels.sequential_forward import Masses, follow_step
 from ..kernels.sequential_reach import MET_TO, MOST_NEW, OPEN_FROM, OPEN_TO, Stakes, doubtful_spans, narrow_reach
+from ..kernels.sequential_types import Actions, SplitTree, StepPayoff
 from ..kernels.types import Nodes, Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Fault, InputError, Instead, Wording
@@ -22,7 +23,7 @@ from .claims import Urn
 from .combinations import count_within, rank_of, vectors_within
 from .pricer import Pricer
 from .prices import Chances, Prices, joined
-from .schedules import Size, batch_of, is_even, single_size, singly
+from .schedules import Size, batch_of, single_size, singly
 from .summing import known_rate
 from .threads import SERIAL, Threads
 from .truth import tilted_prices
@@ -33,8 +34,8 @@ _MOST_ACTIONS = 1e9  # the states at the last inspection times the inspections, 
 _LEAST_SCREENED = 1e-11  # the chance that screening may drop from a row of states; in all, about 1e-8
 _ALWAYS_WHOLE = 5e6  # work: a smaller plan is solved in full even when screening
 _MOST_HAZARD = 1e3  # in one interval: no item survives it, to the last digit
-_BLOCK = 256  # scores that are taken together: enough to vectorise, few enough to stay in the cache
-_NARROW_BLOCK = 128  # the same when a policy is followed: a narrower block has fewer splits from which it goes on
+_BLOCK = 512  # scores that are taken together: enough to vectorise, few enough to stay in the cache
+_STATES_A_CALL = 5_000_000  # few enough that Ctrl-C is answered soon
 # Finding the sure stops takes longer than it saves in a plan with fewer states, or with fewer splits × inspections.
 _LEAST_BOUNDED_STATES = 40_000
 _LEAST_BOUNDED_ROWS = 8
@@ -49,14 +50,14 @@ _CHANCE_WORK = 5  # of the chance of that number. The splits share it, so it fad
 _PASSES_WITH_LIMITS = 3  # risk limits add one for the good lot and one for the bad
 
 
-class Payoff(NamedTuple):
-    """What is paid along a test. `per_interval` is one figure, or one for each interval."""
+class Course(NamedTuple):
+    """How the tests under a policy go, for some lots. The last three are expected values."""
 
-    on_accept: float = 0.0
-    per_loss: float = 0.0  # on accepting, for each unit of the loss's varying part
-    on_reject: float = 0.0
-    per_failure: float = 0.0
-    per_interval: float | Floats = 0.0
+    accept: float
+    reject: float
+    failures: float
+    duration: float
+    inspections: float
 
 
 def split_tree(belief: Belief, n: int) -> SplitTree:
@@ -92,29 +93,27 @@ class Policy:
         self._tree = tree
         self._means = lattice_means(wide_nodes(belief, n, n * k * h, plans.hazard[0, :1]), n, k, h)
         splits = np.diff(tree.first[: n + 2])
-        scores = np.outer(np.arange(k), np.arange(n + 1)) + 1
-        self._ends = np.cumsum(splits * scores, axis=1)  # of the states with d failures after m + 1 inspections
+        states = np.zeros((k + 1, n + 2), np.int64)  # [m, d + 1]
+        states[0, 1] = 1  # nothing has failed before the test
+        states[1:, 1:] = splits * (np.outer(np.arange(k), np.arange(n + 1)) + 1)
+        self._offsets = states.cumsum(axis=1)  # [m, d]: where the states of d failures start, after m inspections
         self._most_splits = int(splits[n])
+        self._first_action = np.append(0, self._offsets[:, -1].cumsum())  # [m]
         self._negligible = math.exp(-belief.depth)
-        self._actions = [np.empty(states, np.int8) for states in (1, *self._ends[:, -1])]
-        everything = Payoff(
-            on_accept=belief.terms.constant,
-            per_loss=1.0,
-            on_reject=self._costs.reject,
-            per_failure=self._costs.salvage,
-            per_interval=self._costs.inspection + self._costs.time * self._clock,
-        )
+        self._actions = np.empty(self._first_action[-1], np.int8)
+        self._on_accept = float(belief.terms.constant)
+        self._on_going = self._costs.inspection + self._costs.time * self._clock
         self._forecast = _forecast_of(self._means)
-        self._reach = self._whole_reach(everything)
+        self._reach = self._whole_reach()
         self._on_leaving = 0.0
         self.error = 0.0
         if likely_only:
             lost = narrow_reach(self._forecast, _LEAST_SCREENED, self._reach)
             self._on_leaving = float(self._costs.reject)
             self.error = lost * (self._costs.reject + n * self._costs.salvage)
-        self.cost = self._induce(everything, tree, self._means, choose=True)
+        self.cost = self._induce()
 
-    def _whole_reach(self, payoff: Payoff) -> Ints:
+    def _whole_reach(self) -> Ints:
         """Every state is met, and a test may go on from any at which it does not surely stop."""
         n = self._n
         k = self._k
@@ -125,14 +124,14 @@ class Policy:
         reach[1:, :, MET_TO] = np.outer(np.arange(k), failures) + 1
         reach[:-1, :-1, OPEN_TO] = reach[:-1, :-1, MET_TO]
         reach[:, :, MOST_NEW] = alive
-        if self._ends[:, -1].sum() >= _LEAST_BOUNDED_STATES and self._most_splits * k >= _LEAST_BOUNDED_ROWS:
-            starts, stops = doubtful_spans(self._means, self._forecast, self._stakes(payoff)).T
+        if len(self._actions) >= _LEAST_BOUNDED_STATES and self._most_splits * k >= _LEAST_BOUNDED_ROWS:
+            starts, stops = doubtful_spans(self._means, self._forecast, self._stakes()).T
             survived = np.outer(np.arange(k - 1), alive)  # before the last interval, by the items that still work
             reach[1:-1, :, OPEN_FROM] = np.clip(starts - survived, 0, reach[1:-1, :, MET_TO])
             reach[1:-1, :, OPEN_TO] = np.clip(stops - survived, 0, reach[1:-1, :, MET_TO])
         return reach
 
-    def _stakes(self, payoff: Payoff) -> Stakes:
+    def _stakes(self) -> Stakes:
         first = self._tree.first[: self._n + 2]
 
         def extremes(factor: Floats) -> Floats:
@@ -140,45 +139,60 @@ class Policy:
             return np.column_stack([np.minimum.reduceat(own, first[:-1]), np.maximum.reduceat(own, first[:-1])])
 
         return Stakes(
-            on_accept=float(payoff.on_accept),
+            on_accept=self._on_accept,
             g1=extremes(self._tree.g1),
             g2=extremes(self._tree.g2),
-            on_reject=float(payoff.on_reject),
-            per_failure=float(payoff.per_failure),
-            on_going=float(np.min(payoff.per_interval)),
+            on_reject=float(self._costs.reject),
+            per_failure=float(self._costs.salvage),
+            on_going=float(self._on_going.min()),
         )
 
-    def _induce(self, payoff: Payoff, tree: SplitTree, means: RateMeans, *, choose: bool = False) -> float:
-        """The expected payoff, for lots whose causes follow `tree` and whose rates give `means`."""
-        on_going = np.zeros(self._k + 1)  # no interval follows the last inspection
-        on_going[:-1] = payoff.per_interval
-        values, later_values = np.empty((2, self._ends[-1, -1]))
-        forecast = self._forecast if means is self._means else _forecast_of(means)
-        scratch = self._scratch(_BLOCK if choose else _NARROW_BLOCK)
-        for m in range(self._k, -1, -1):
-            step = StepPayoff(
-                on_accept=float(payoff.on_accept),
-                per_loss=float(payoff.per_loss),
-                on_reject=float(payoff.on_reject),
-                per_failure=float(payoff.per_failure),
-                on_going=on_going.item(m),
-                negligible=self._negligible,
-                on_leaving=self._on_leaving,
-            )
-            values, later_values = later_values, values
-            induction_step(
-                tree, means, forecast, m, self._reach[m], step, choose, self._actions[m], values, later_values, scratch
-            )
-        return float(values[0])
+    def _induce(self) -> float:
+        """Choose every action, from the last inspection back. Returns the cost."""
+        payoff = StepPayoff(
+            on_accept=self._on_accept,
+            on_reject=float(self._costs.reject),
+            per_failure=float(self._costs.salvage),
+            negligible=self._negligible,
+            on_leaving=self._on_leaving,
+        )
+        states = self._offsets[-1, -1]
+        plan = Induction(
+            reach=self._reach,
+            on_going=np.append(self._on_going, 0.0),  # no interval follows the last inspection
+            offsets=self._offsets,
+            first_action=self._first_action,
+            actions=self._actions,
+            values=np.empty((2, states)),
+            rejected_below=np.empty((2, self._tree.first[self._n + 1]), np.int64),
+        )
+        levels = max(_STATES_A_CALL // int(states), 1)
+        for last in range(self._k, -1, -levels):
+            induce(self._tree, self._means, self._forecast, payoff, plan, last, max(last + 1 - levels, 0), _BLOCK)
+        return float(plan.values[0, 0])
 
-    def _scratch(self, block: int) -> Scratch:
-        width = min(self._n * (self._k - 1) + 1, block)
-        return Scratch(
-            shared=np.empty(width),
-            chance=np.empty((self._n + 1, width)),
-            total=np.empty(self._most_splits * width),
-            spare=np.empty(self._most_splits * width),
-            bands=np.empty((self._n + 1, 2), np.int64),
+    def _actions_after(self, made: int) -> Actions:
+        return self._actions[self._first_action[made] : self._first_action[made + 1]]
+
+    def _follow(self, tree: SplitTree, forecast: Forecast) -> Course:
+        """For lots whose causes follow `tree`, and whose rates give the `forecast`."""
+        splits = tree.first[self._n + 1]
+        now, later = (Masses(np.zeros(self._offsets[-1, -1]), np.zeros((splits, 2), np.int64)) for _ in range(2))
+        now.values[0] = 1.0
+        now.spans[0] = 0, 1
+        flows = []
+        for m in range(self._k + 1):
+            actions = self._actions_after(m)
+            flows.append(follow_step(tree, forecast, m, self._offsets, actions, self._negligible, _BLOCK, now, later))
+            now, later = later, now
+        accept, reject, going_on, failures = np.array(flows).T
+        total = accept.sum() + reject.sum()
+        return Course(
+            accept=float(accept.sum() / total),
+            reject=float(reject.sum() / total),
+            failures=float(failures.sum() / total),
+            duration=float(going_on[:-1] @ self._clock),
+            inspections=float(going_on.sum()),
         )
 
     def total(self) -> Prices:
@@ -186,50 +200,44 @@ class Policy:
         zero = np.zeros(1)
         return Prices(zero, zero, np.array([self.cost]), zero, zero, zero, error=np.array([self.error]))
 
-    def itemised(self, threads: Threads) -> Prices:
-        steady = is_even(self._clock)
-        wanted = [Payoff(on_reject=1), Payoff(per_failure=1), Payoff(per_interval=1)]
-        if not steady:
-            wanted.append(Payoff(per_interval=self._clock))
-        found = threads.map(lambda payoff: self._induce(payoff, self._tree, self._means), wanted)
-        reject, failures, inspections = found[:3]
-        duration = inspections * float(self._clock[0]) if steady else found[-1]
+    def itemised(self) -> Prices:
+        accept, reject, failures, duration, inspections = self._follow(self._tree, self._forecast)
         running = float(cost_of_test(self._costs, 0, failures=failures, duration=duration, inspections=inspections))
         loss = self.cost - running - self._costs.reject * reject if reject < SURELY else 0.0
-        return Prices(*np.array([[1 - reject, reject, loss, failures, duration, inspections]]).T)
+        return Prices(*np.array([[accept, reject, loss, failures, duration, inspections]]).T)
 
-    def expected_for(self, payoff: Payoff, nodes: Nodes, urn: Urn) -> float:
-        """For lots with these laws of the rate and the shares. The payoff may have nothing `per_loss`."""
+    def course_for(self, nodes: Nodes, urn: Urn) -> Course:
+        """For lots with these laws of the rate and the shares."""
         splits = vectors_within(self._n, len(urn.weights))
         weights = urn.weights + urn.reinforcement * splits[np.argsort(splits.sum(axis=1), kind="stable")]
         tree = self._tree._replace(chance=weights / weights.sum(axis=1, keepdims=True))
-        return self._induce(payoff, tree, lattice_means(nodes, self._n, self._k, self._h))
+        return self._follow(tree, _forecast_of(lattice_means(nodes, self._n, self._k, self._h)))
 
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
         splits = self._tree.first[self._n + 1]  # the tree may be that of a far larger plan
         tree = self._tree._replace(chance=np.tile(shares, (splits, 1)))
         means = lattice_means(known_rate(min(rate, _MOST_HAZARD / self._h)), self._n, self._k, self._h)
-        return self._induce(Payoff(on_accept=1), tree, means)
+        return self._follow(tree, _forecast_of(means)).accept
 
-    def after(self, totals: Ints, causes: Ints) -> NDArray[np.int8]:
+    def after(self, totals: Ints, causes: Ints) -> Actions:
         """The action for each row of failures by interval so far, and by cause."""
         made = totals.shape[1]
         return self.at(made, causes, totals @ np.arange(made))
 
-    def at(self, made: int, causes: Ints, lived: Ints) -> NDArray[np.int8]:
+    def at(self, made: int, causes: Ints, lived: Ints) -> Actions:
         """The same, from the whole intervals that the failed items lived."""
         d = causes.sum(axis=1)
-        row = np.append(0, self._ends[made - 1])[d]
-        return self._actions[made][row + rank_of(causes) * (d * (made - 1) + 1) + lived]
+        row = self._offsets[made, d]
+        return self._actions_after(made)[row + rank_of(causes) * (d * (made - 1) + 1) + lived]
 
-    def every_action(self, made: int) -> tuple[NDArray[np.int8], Ints]:
+    def every_action(self, made: int) -> tuple[Actions, Ints]:
         """By failures, then split, then intervals lived; and where each number of failures starts."""
-        return self._actions[made], np.append(0, self._ends[made - 1, :-1])
+        return self._actions_after(made), self._offsets[made, :-1]
 
-    def first_actions(self) -> NDArray[np.int8]:
+    def first_actions(self) -> Actions:
         """Those that the first inspection can lead to."""
-        return np.unique(self._actions[1])
+        return np.unique(self._actions_after(1))
 
 
 class SequentialPricer(Pricer):
@@ -260,12 +268,12 @@ class SequentialPricer(Pricer):
         return Policy(self.belief, plans, tree, likely_only=likely_only)
 
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
-        return joined([self._price(plan, threads) for plan in singly(plans)])
+        return joined([self._price(plan) for plan in singly(plans)])
 
-    def _price(self, plan: Plans, threads: Threads) -> Prices:
+    def _price(self, plan: Plans) -> Prices:
         total_only = self.screening and self.demands is None
         policy = self.policy(plan, likely_only=total_only and bool(self.work(single_size(plan)) > _ALWAYS_WHOLE))
-        prices = policy.total() if self.screening else policy.itemised(threads)
+        prices = policy.total() if self.screening else policy.itemised()
         if self.demands is None:
             return prices
         accepted = [policy.acceptance(rate, self.belief.mean_shares) for rate in self.demands.rates]
@@ -275,15 +283,15 @@ class SequentialPricer(Pricer):
         policy = self.policy(plans)
 
         def chance_of(nodes: Nodes, urn: Urn, _: Accuracy) -> Chances:
-            return Chances.exact(np.array([[policy.expected_for(Payoff(on_accept=1), nodes, urn)]]))
+            return Chances.exact(np.array([[policy.course_for(nodes, urn).accept]]))
 
-        n, k, duration = single_size(plans)
+        n, _, duration = single_size(plans)
         nodes = truth.nodes(int(n), float(n * duration), truth.depth)
-        urn = Urn(truth.terms.weights, 1.0)
+        course = policy.course_for(nodes, Urn(truth.terms.weights, 1.0))
         return tilted_prices(plans, truth, True, chance_of, self.accuracy)._replace(
-            failures=np.array([policy.expected_for(Payoff(per_failure=1), nodes, urn)]),
-            duration=np.array([policy.expected_for(Payoff(per_interval=plans.clock[0, : int(k)]), nodes, urn)]),
-            inspections=np.array([policy.expected_for(Payoff(per_interval=1), nodes, urn)]),
+            failures=np.array([course.failures]),
+            duration=np.array([course.duration]),
+            inspections=np.array([course.inspections]),
         )
 
     def acceptance(self, plans: Plans, rates: Floats, shares: Floats, threads: Threads) -> Chances:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.histories import COST, DURATION, FAILURES, FLOOR, INSPECTIONS, REJECTED
-from ..kernels.sequential import GO_ON, STOP_ACCEPT, STOP_REJECT, TIE, SplitTree
+from ..kernels.sequential_types import GO_ON, STOP_ACCEPT, STOP_REJECT, TIE, SplitTree
 from ..kernels.types import Plans
 from ..model.arrays import Flags, Floats, Ints, Numbers
 from ..model.errors import Fault, Instead, TooLargeError, Wording
