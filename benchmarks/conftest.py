@@ -1,19 +1,29 @@
 """Prints each benchmark as a ratio beside its target. A missed target is shown, and does not fail the run."""
 
+import compileall
 import json
 import timeit
 from pathlib import Path
 
 import pytest
 
+import bsp_fast
 from bsp_fast.model.values import aligned
 
-_SPAN = 5  # seconds of calls for each row, since a shared machine can be slow for some seconds on end
-_RUN = {}  # label: (the best time in seconds, what `timed` recorded)
+# A shared machine can be slow for a minute on end. So the table is run several times, and each row keeps its best.
+_LAPS = 3
+_SPAN = 1.5  # seconds of calls for each row, in each lap
+_TIMINGS = []  # (the best time of a lap in seconds, what `timed` recorded)
 
 
 def pytest_addoption(parser):
     parser.addoption("--against", metavar="RUN.json", help="a run saved by --benchmark-json, to print beside this one")
+
+
+@pytest.fixture(scope="session", autouse=True, params=range(1, _LAPS + 1), ids="lap {}".format)
+def lap():
+    """Commands are timed with their bytecode, as pip installs them and as Numba has its own."""
+    compileall.compile_dir(bsp_fast.__path__[0], quiet=1)
 
 
 @pytest.fixture
@@ -26,7 +36,7 @@ def timed(benchmark):
             once = min(timeit.repeat(work, repeat=2, number=1))
             rounds = max(rounds, int(_SPAN / (once * calls)))
         result = benchmark.pedantic(work, rounds=rounds, iterations=calls)
-        _RUN[label] = benchmark.stats.stats.min, benchmark.extra_info
+        _TIMINGS.append((benchmark.stats.stats.min, benchmark.extra_info))
         return result
 
     return run
@@ -37,6 +47,15 @@ def _ratio(value, per):
     return f"Y/{float(f'{1 / value:.3g}'):g}" if per == "Y" and value < 1 else f"{value:.3g} {unit}"
 
 
+def _best(timings):
+    """By label, the least time of any lap, and the record of the lap that took the most memory."""
+    run = {}
+    for seconds, info in timings:
+        least, heaviest = run.get(info["label"], (seconds, info))
+        run[info["label"]] = min(least, seconds), max(heaviest, info, key=lambda own: own.get("megabytes", 0))
+    return run
+
+
 def _measured(run, label):
     seconds, info = run.get(label, (None, {}))
     return seconds / run[info["per"]][0] if info.get("per") in run else None
@@ -44,10 +63,11 @@ def _measured(run, label):
 
 def pytest_terminal_summary(terminalreporter, config):
     saved = json.loads(Path(config.option.against).read_text())["benchmarks"] if config.option.against else []
-    earlier = {entry["extra_info"]["label"]: (entry["stats"]["min"], entry["extra_info"]) for entry in saved}
+    earlier = _best((entry["stats"]["min"], entry["extra_info"]) for entry in saved)
+    run = _best(_TIMINGS)
     rows = [("Work", "Time", "Measured", "Target", "", "Saved run" * bool(saved))]
-    for label, (seconds, info) in _RUN.items():
-        ratio, target, before = _measured(_RUN, label), info["target"], _measured(earlier, label)
+    for label, (seconds, info) in run.items():
+        ratio, target, before = _measured(run, label), info["target"], _measured(earlier, label)
         shown = [_ratio(value, info["per"]) if value else "" for value in (ratio, target, before)]
         verdict = "" if not (ratio and target) else "met" if ratio <= target else "MISSED"
         rows.append(
