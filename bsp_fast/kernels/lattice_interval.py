@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import allocating, helper
+from .negligible import LEAST_DECAY, MOST_DECAY
 from .types import Floats
 
 BLOCK = 32  # states handled at once; a(j) changes by less than 1e160 across a block
 LANES = 4  # nodes and powers are taken this many at a time, so that their chains of products run side by side
-_LEAST_DECAY = 1e-300  # of νh, so that log(1 − z) is finite
-_MOST_DECAY = 1e9  # nothing survives far less than this, and s × νh stays finite
 _SMALL_DECAY = 0.5  # below it, 1 − (1 − z) is z to full precision, which saves an `exp`
 _NEARLY_UNIFORM = 1e-3  # of k × νh; below it the exact mean and variance cancel, and a series serves
 _LEAST_POWER = 1e-150  # smaller powers of z are 0, before they reach the slow subnormal numbers
 
-# The rows of `Interval.table`: νh, log(1 − z) and log(1 − z^k); then the mean and variance of the whole intervals
+# The rows of `Interval.table`: νh, z, log(1 − z) and log(1 − z^k); then the mean and variance of the whole intervals
 # lived by an item that fails.
-DECAY, LOG_FAIL, LOG_FAIL_EVER, MEAN, VARIANCE = range(5)
+DECAY, SURVIVE, LOG_FAIL, LOG_FAIL_EVER, MEAN, VARIANCE = range(6)
 
 
 class Interval(NamedTuple):
@@ -32,7 +31,7 @@ def new_interval(nodes: int) -> Interval:
     for i in range(nodes, len(powers)):
         for b in range(BLOCK):
             powers[i, b] = 0.0
-    return Interval(np.empty((5, nodes)), powers)
+    return Interval(np.empty((6, nodes)), powers)
 
 
 @helper
@@ -60,12 +59,13 @@ def _set_powers(powers: Floats, z: float) -> None:
 def set_interval(interval: Interval, rate: Floats, h: float, k: int) -> None:
     table = interval.table
     for i in range(len(rate)):
-        decay = min(max(rate[i] * h, _LEAST_DECAY), _MOST_DECAY)
+        decay = min(max(rate[i] * h, LEAST_DECAY), MOST_DECAY)
         fail = -math.expm1(-decay)
         z = 1 - fail if decay < _SMALL_DECAY else math.exp(-decay)
         fail_ever = -math.expm1(-k * decay)
         _set_powers(interval.powers[i], z)
         table[DECAY, i] = decay
+        table[SURVIVE, i] = z
         table[LOG_FAIL, i] = math.log(fail)
         table[LOG_FAIL_EVER, i] = math.log(fail_ever)
         if k * decay < _NEARLY_UNIFORM:

@@ -4,10 +4,10 @@ import numpy as np
 
 from .jit import kernel
 from .lattice_interval import new_interval, set_interval
+from .lattice_means import means_along_row
 from .lattice_row import STATE_MASS, Band, band_of, fill_states, largest_row, new_row, row_totals
 from .lattice_verdict import row_verdict
 from .marks import MASS, SHARE_COLUMNS, SLACK, accepted_shares
-from .posterior import means_along_row, set_nodes
 from .splits import ALL_ACCEPTED, MIXED, share_range, split_law
 from .tally import log_factorials, new_sums, tally
 from .types import ACCEPT, CLAIM_ERROR, PART, PARTS, PLAN, REJECT, Causes, Floats, Ints, Nodes, Plans, Terms, int64
@@ -24,7 +24,6 @@ def lattice_chances(
     weighed_interval = new_interval(len(truth.rate))
     judged = new_row(count, int64(0))
     judged_interval = new_interval(count)
-    by_node = np.empty((3, count))
     scratch = np.empty(count)
     no_evidence = np.empty(0)
     m1 = np.empty(most_states)
@@ -41,7 +40,6 @@ def lattice_chances(
         h = plans.hazard[plan, 0]
         set_interval(judged_interval, nodes.rate, h, k)
         set_interval(weighed_interval, truth.rate, h, k)
-        set_nodes(nodes, h, by_node)
         for d in range(jobs[job, PART], n + 1, jobs[job, PARTS]):
             band = band_of(weighed, weighed_interval, truth.log_weight, log_factorial, n, k, d, depth)
             if band.start >= band.stop:
@@ -53,7 +51,7 @@ def lattice_chances(
                 continue
             size = band.high + 1 - band.low
             fill_states(weighed, weighed_interval, truth, band)
-            means_along_row(nodes, by_node, d, (n - d) * k + band.low, size, scratch, no_evidence, m1, m2)
+            means_along_row(nodes, judged_interval, d, (n - d) * k + band.low, size, scratch, no_evidence, m1, m2)
             total = accepted_shares(terms, causes, law, d, m1[:size], m2[:size], shares)
             for at in range(size):
                 mass = weighed.by_state[STATE_MASS, at]

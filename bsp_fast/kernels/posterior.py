@@ -6,17 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .exponential import exponentiate
-from .jit import helper, kernel, summing
-from .types import Floats, Ints, Moments, Nodes, int64
+from .jit import helper, kernel
+from .types import Floats, Ints, Nodes
 
 _WINDOW = 60.0  # nodes this far below the peak, in log mass, are left out
-_FADE = math.exp(-20.0)  # and none of them can matter until the mass has faded by this much
-_LEAST_MASS = 1e-100  # a node that fades below this drops to 0, before it reaches the slow subnormal numbers
-_LEAST_DECAY = 1e-300  # of νh, so that log(1 − z) is finite
 _MOST_NEWTON_STEPS = 200  # a handful is usual; bisection alone would need fewer than this
 _LAST_STEP = 1e-8  # relative; the error after a Newton step is about its square
-
-_DECAY, _LOG_FAIL, _SURVIVE = range(3)  # the rows of `interval`: νh, log(1 − z) and z = e^(−νh), an entry a node
 
 
 class RateMeans(NamedTuple):
@@ -79,7 +74,7 @@ def mle_rates(widths: Floats, failures: Ints, exposure: Floats) -> Floats:
 
 
 @helper
-def _relative_to_peak(mass: Floats, count: int) -> tuple[float, int, int]:
+def relative_to_peak(mass: Floats, count: int) -> tuple[float, int, int]:
     """Turn log masses into masses relative to their peak. Returns the peak and the range of nodes that matter."""
     peak = -math.inf
     for i in range(count):
@@ -114,7 +109,7 @@ def posterior_means(nodes: Nodes, log_fail: Floats, failures: Ints, exposure: Fl
             if d > 0:
                 for i in range(count):
                     mass[i] += d * log_fail[m, i]
-        peak, start, stop = _relative_to_peak(mass, count)
+        peak, start, stop = relative_to_peak(mass, count)
         total = first = second = 0.0
         for i in range(start, stop):
             total += mass[i]
@@ -123,76 +118,4 @@ def posterior_means(nodes: Nodes, log_fail: Floats, failures: Ints, exposure: Fl
         means.log_evidence[row] = peak + math.log(total)
         means.f1[row] = first / total
         means.f2[row] = second / total
-    return means
-
-
-@helper
-def set_nodes(nodes: Nodes, h: float, interval: Floats) -> None:
-    """Fill the three rows of `interval`, for `means_along_row`."""
-    for i in range(len(nodes.rate)):
-        decay = max(nodes.rate[i] * h, _LEAST_DECAY)
-        interval[_DECAY, i] = decay
-        interval[_LOG_FAIL, i] = math.log(-math.expm1(-decay))
-        interval[_SURVIVE, i] = math.exp(-decay)
-
-
-@summing
-def _sum_and_fade(mass: Floats, survive: Floats, f1: Floats, f2: Floats, start: int, stop: int) -> Moments:
-    """The sums of one state, which leave the masses of the next."""
-    total = first = second = 0.0
-    for i in range(np.uint64(start), np.uint64(stop)):
-        own = mass[i]
-        total += own
-        first += own * f1[i]
-        second += own * f2[i]
-        faded = own * survive[i]
-        mass[i] = faded if own > _LEAST_MASS else 0.0
-    return Moments(total, first, second)
-
-
-@helper
-def means_along_row(
-    nodes: Nodes, interval: Floats, d: int, s: int, size: int, mass: Floats, evidence: Floats, m1: Floats, m2: Floats
-) -> None:
-    """Write the `RateMeans` of the lattice states (d, s) ... (d, s + size − 1). `mass` is scratch.
-
-    `evidence` is empty if it is not wanted.
-
-    From one state to the next each node's mass is multiplied by z. The masses are taken afresh from logarithms at the
-    first state, and whenever they have faded.
-    """
-    count = len(nodes.rate)
-    decay = interval[_DECAY]
-    log_fail = interval[_LOG_FAIL]
-    survive = interval[_SURVIVE]
-    peak = total = 0.0
-    start = stop = int64(0)
-    for at in range(size):
-        while True:
-            total, first, second = _sum_and_fade(mass, survive, nodes.f1, nodes.f2, start, stop)
-            if total > _FADE:
-                break
-            for i in range(count):
-                mass[i] = nodes.log_weight[i] + d * log_fail[i] - (s + at) * decay[i]
-            peak, start, stop = _relative_to_peak(mass, count)
-        if len(evidence) > 0:
-            evidence[at] = peak + math.log(total)
-        m1[at] = first / total
-        m2[at] = second / total
-
-
-@kernel
-def lattice_means(nodes: Nodes, n: int, k: int, h: float) -> RateMeans:
-    """`posterior_means` of every state that n items can reach in k intervals, each indexed [d, s]."""
-    count = len(nodes.rate)
-    shape = (n + 1, n * k + 1)
-    means = RateMeans(np.empty(shape), np.empty(shape), np.empty(shape))
-    mass = np.empty(count)
-    interval = np.empty((3, count))
-    set_nodes(nodes, h, interval)
-    for d in range(n + 1):
-        s = n - d  # the least: one interval, which only the survivors lived through
-        size = n * (k - 1) + 1
-        evidence = means.log_evidence[d][s:]
-        means_along_row(nodes, interval, d, s, size, mass, evidence, means.f1[d][s:], means.f2[d][s:])
     return means

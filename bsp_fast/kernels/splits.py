@@ -13,7 +13,7 @@ import numpy as np
 from .jit import allocating, helper, kernel
 from .types import Floats, Ints, Ranges, Shares, Terms, boolean, int64
 
-TINY = 1e-250  # a running product below this is recomputed from logarithms, before it can underflow for good
+_LEAST_PRODUCT = 1e-250  # a lower running product is recomputed from logarithms, before it can underflow for good
 _LEAST_WEIGHT = 1e-200  # stands for a share of 0, whose logarithm is not finite
 MIXED, ALL_ACCEPTED, ALL_REJECTED = range(3)
 
@@ -254,7 +254,7 @@ def line_length(law: SplitLaw, rest: int) -> int:
 def along_line(law: SplitLaw, line: Line, rest: int, x: int, mass_before: float) -> tuple[float, float, float]:
     """P(split | d), g1 and g2 at a line's x-th split, given the mass of the one before, or 0 for the first."""
     causes = len(law.counts)
-    if mass_before >= TINY:
+    if mass_before >= _LEAST_PRODUCT:
         # Unsigned indices spare the check for negative ones.
         mass = mass_before * (law.up[np.uint64(x - 1)] * law.down[np.uint64(rest - x)])
     elif causes > 1:

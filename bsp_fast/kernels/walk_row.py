@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import allocating, helper, inlined, summing
+from .negligible import LEAST_DECAY, MOST_DECAY
 from .poisson import LEAST_CHANCE, fill_poisson
 from .types import Floats, Ints, Moments, Nodes, Ranges, int64
 
-_LEAST_DECAY = 1e-300  # of ν times a width, so that logarithms are finite
-_MOST_DECAY = 1e9  # nothing survives far less than this
 _POSTERIOR_DEPTH = 40.0  # a node this far below a posterior's peak, in log mass, is left out of it
 _TRUSTED = 1e-70  # a sum above this has lost nothing to the factors that count as 0
 
@@ -62,12 +61,12 @@ def plan_logs(rates: Floats, widths: Floats) -> PlanLogs:
     for width in widths:
         duration += width
     for i in range(len(rates)):
-        logs.decay[i] = min(max(rates[i] * duration, _LEAST_DECAY), _MOST_DECAY)
+        logs.decay[i] = min(max(rates[i] * duration, LEAST_DECAY), MOST_DECAY)
         logs.log_fail[i] = math.log(-math.expm1(-logs.decay[i]))
         elapsed = 0.0
         for m in range(len(widths)):
-            fail = -math.expm1(-max(rates[i] * widths[m], _LEAST_DECAY))
-            logs.log_share[m, i] = math.log(fail) - min(rates[i] * elapsed, _MOST_DECAY) - logs.log_fail[i]
+            fail = -math.expm1(-max(rates[i] * widths[m], LEAST_DECAY))
+            logs.log_share[m, i] = math.log(fail) - min(rates[i] * elapsed, MOST_DECAY) - logs.log_fail[i]
             elapsed += widths[m]
     return logs
 

@@ -15,7 +15,7 @@ from ..kernels.sequential_types import STOP_ACCEPT, STOP_REJECT
 from ..model.arrays import Ints
 from ..model.errors import Fault, Instead, TooLargeError
 from ..model.plan import Plan
-from ..model.problem import Problem, shape_range
+from ..model.problem import Problem
 from ..model.rules import Rule
 from ..risk.belief import Belief, belief_of
 from ..risk.combinations import count_within, splits_of, vectors_within
@@ -96,7 +96,7 @@ class _Tabulator:
         self.k = plan.k
         self.widths = hazard_widths(plan, belief.clock)
         # Across shapes no intervals are equal in hazard time, and one score may stand for different evidence.
-        self.is_even = is_even(self.widths) and shape_range(belief.problem) is None
+        self.is_even = is_even(self.widths) and belief.shapes is None
         self.causes = belief.cause_count if rule.statistic.uses_causes else 1
         self.most_cells = _MOST_CELLS
         if belief.draw_count and rule.statistic.uses_causes:
@@ -125,7 +125,7 @@ class _Tabulator:
                 for made in range(1, self.k + 1)
             }
             return DecisionTable(ones, entries)
-        if not self.belief.is_tied and self.belief.rises_with_failures(self.rule.statistic):
+        if self.belief.rises_with_failures(self.rule.statistic):
             self._check(splits * _CELLS_A_BISECTION)
             return DecisionTable(ones, {self.k: list(self._by_bisection())})
         self._check(cells)

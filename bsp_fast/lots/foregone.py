@@ -18,7 +18,6 @@ from ..risk.belief import Belief, rate_means
 from ..risk.combinations import count_within, splits_of
 from ..risk.evidence import Evidence, Spans, exposure_of
 from ..risk.schedules import hazard_widths
-from ..risk.tied_belief import TiedBelief
 
 _MOST_LISTED = 2e6  # continuations in all, or pairs of one and a draw: about a second's work
 _DRAWS_A_CONTINUATION = 200  # weighing this many draws costs as much as one continuation under another prior
@@ -34,8 +33,8 @@ def foregone_action(belief: Belief, rule: Rule, test: LifeTest, seen: Evidence |
     rest = _Continuations(belief, rule, test, seen)
     statistic = rule.statistic
     any_number = range(test.survivors + 1)
-    if isinstance(belief, TiedBelief) and statistic.uses_timing:
-        verdicts = rest.by_listing(any_number) if rest.are_few(belief) else set(_BOTH)
+    if belief.is_tied and statistic.uses_timing:
+        verdicts = rest.by_listing(any_number) if rest.are_few() else set(_BOTH)
     elif not statistic.uses_causes and belief.rises_with_failures(statistic):
         verdicts = rest.at_extremes(np.zeros(belief.cause_count, np.int64))
     elif statistic is Statistic.POSTERIOR_LOSS and not rule.has_threshold and belief.separates:
@@ -85,14 +84,14 @@ class _Continuations:
             items=np.column_stack([np.repeat(seen.items, len(timings), axis=0), *further]),
         )
 
-    def are_few(self, belief: TiedBelief) -> bool:
-        """Whether all can be weighed. Those that differ only in their causes share the sums over the rate."""
+    def are_few(self) -> bool:
+        """Whether all can be weighed."""
         failures = int(self.seen.totals.sum()) + self.alive
         timings = float(count_within(self.alive, len(self.widths)))
-        splits = float(count_within(self.alive, belief.cause_count - 1))
+        splits = float(count_within(self.alive, self.belief.cause_count - 1))
         records = len(self.seen.widths if self.seen.spans is None else self.seen.spans.start)
-        by_rate = (timings + self.alive * (records + len(self.widths))) * belief.lot_count(failures)
-        return by_rate + timings * splits * belief.group_count(failures) <= _MOST_WEIGHED
+        passes = timings + self.alive * (records + len(self.widths))  # over the lots; each call has some of its own
+        return self.belief.weighings(failures, passes, timings * splits) <= _MOST_WEIGHED
 
     def _all_in(self, interval: int, failures: Ints) -> Ints:
         timings = np.zeros((len(failures), len(self.widths)), np.int64)
@@ -166,7 +165,7 @@ class _Continuations:
         """Every continuation with these numbers of further failures, for as long as they are few enough."""
         causes = self.belief.cause_count
         intervals = len(self.widths)
-        ends_suffice = not self.belief.is_tied and self.belief.rises_with_failures(self.rule.statistic)
+        ends_suffice = self.belief.rises_with_failures(self.rule.statistic)
         cost = max(self.belief.draw_count / _DRAWS_A_CONTINUATION, 1)
         verdicts: set[Action] = set()
         listed = 0.0

@@ -12,7 +12,7 @@ from ..model.arrays import Floats
 from ..model.clock import Clock
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
-from ..model.problem import factors_of, shape_range
+from ..model.problem import factors_of
 from ..model.rules import Interval
 from ..risk.belief import DEPTH, Belief, SampledBelief
 from ..risk.in_use import given_shape
@@ -282,7 +282,7 @@ class _ByShapes(Knowledge):
 
 
 def knowledge_of(belief: Belief, test: LifeTest | None = None) -> Knowledge:
-    if not shape_range(belief.problem):
+    if not belief.shapes:
         return _of_known_shape(belief, test, FULL)
     law = shape_law(belief, evidence_of_test(test, belief.clock) if test and test.counts else None)
     assert law is not None

@@ -9,7 +9,6 @@ from ..model.arrays import Floats, Ints
 from ..model.clock import HIGHEST_SHAPE, LOWEST_SHAPE, Clock
 from ..model.imports import scipy
 from ..model.life_test import LifeTest
-from ..model.problem import shape_range
 from ..model.shapes import ShapeRange
 from ..risk.belief import Belief
 from ..risk.evidence import Evidence
@@ -40,7 +39,7 @@ class _ShapeFit(NamedTuple):
 
 def check_model(belief: Belief, test: LifeTest, evidence: Evidence) -> Findings:
     """The mix of causes on test is constant with age, whatever their factors, so only the prior's checks need those."""
-    stated = shape_range(belief.problem) or belief.clock.shape
+    stated = belief.shapes or belief.clock.shape
     if not evidence.totals.any() or evidence.total_rates().item() == math.inf:
         found = Findings(None, None, ())
     elif test.irregular:

@@ -30,7 +30,7 @@ class RateTail(NamedTuple):
 
 def rate_tail(belief: Belief, test: LifeTest, evidence: Evidence) -> RateTail:
     """The prior's chance of an estimate on test as far out as this one."""
-    if isinstance(belief, TiedBelief) and belief.shapes:
+    if belief.shapes:
         shapes, weights = belief.shape_rule(0)
         known = [given_shape(belief, shape) for shape in shapes.tolist()]
         chance = float(weights @ [_chance_beyond(each, evidence_of_test(test, each.clock)) for each in known])

@@ -11,7 +11,6 @@ from ..model.plan import Plan
 from ..model.rules import Rule, Statistic
 from ..risk.belief import Belief
 from ..risk.combinations import count_within
-from ..risk.tied_belief import TiedBelief
 from .decision_table import DecisionTable, Run, Runs, decision_table, first_rows, partial_table, runs_of
 from .early_stops import early_stops
 from .points import Points, cause_points, inspection_points
@@ -33,7 +32,7 @@ class ShortRule(NamedTuple):
 
 def short_rule(belief: Belief, plan: Plan, rule: Rule) -> ShortRule:
     """For a test, and a rule with its threshold filled in."""
-    if isinstance(belief, TiedBelief):
+    if belief.is_tied:
         return _by_listing(belief, plan, rule)
     try:
         actions = actions_by_count(belief, plan, rule)
@@ -62,7 +61,7 @@ def short_rule(belief: Belief, plan: Plan, rule: Rule) -> ShortRule:
     return ShortRule(zones, table, by_cause=cause_points(belief, plan, rule, failures))
 
 
-def _by_listing(belief: TiedBelief, plan: Plan, rule: Rule) -> ShortRule:
+def _by_listing(belief: Belief, plan: Plan, rule: Rule) -> ShortRule:
     """Under an uncertain model an earlier failure, or one more, may be good news. So only what is listed is sure."""
     try:
         table = first_rows(belief, plan, rule)

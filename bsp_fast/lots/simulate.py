@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.sequential_types import GO_ON, STOP_ACCEPT
 from ..model import checks
-from ..model.arrays import Flags, Floats, Ints, Seed
+from ..model.arrays import TINY, Flags, Floats, Ints, Seed
 from ..model.errors import Fault, TooLargeError
 from ..model.plan import Plan
 from ..model.problem import Problem, factors_of, shape_range
@@ -22,13 +22,11 @@ from ..risk.methods import require_supported
 from ..risk.schedules import hazard_widths
 from ..risk.sequential import Policy
 from ..risk.sequential_unequal import UnequalPolicy, policy_of
-from ..risk.tied_belief import DrawnLots, TiedBelief
 
 _BLOCK = 1_000_000  # lifetimes drawn at once
 _MOST_LIFETIMES = 5e9  # a few minutes' work
 _MOST_NUMBERS = 2e8  # in the result, at 8 bytes each
 _OTHER_NUMBERS = 4  # for each lot and cause, beside its counts
-_LEAST_RATE = 1e-300  # a cause of rate 0 still needs a lifetime
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +90,7 @@ def simulate(
         raise TooLargeError(Fault("lots"), f" is {lots:,}, too many to simulate with this plan; use at most {most:,}")
     rule = settled(problem, plan, rule)
     policy = policy_of(belief, plan) if rule.stops_early and plan.n else None
-    drawn = _drawn(belief, generator, lots)
+    drawn = belief.draw_lots(generator, lots)
     rates = drawn.rates[:, None] * drawn.shares
     counts = _tested(plan, rates, drawn.shapes, factors_of(problem), generator)
     if plan.n == 0:
@@ -129,13 +127,6 @@ def simulate(
     )
 
 
-def _drawn(belief: Belief, rng: np.random.Generator, lots: int) -> DrawnLots:
-    if isinstance(belief, TiedBelief):
-        return belief.draw_lots(rng, lots)
-    drawn = belief.draw(rng, lots)
-    return DrawnLots(np.full(lots, belief.clock.shape), drawn.rates, drawn.shares, belief.losses(drawn))
-
-
 def _tested(plan: Plan, rates: Floats, shapes: Floats, factors: Floats, rng: np.random.Generator) -> Ints:
     """Every item gets a lifetime for each cause, shortened by its factor, and fails from the first to come.
 
@@ -148,7 +139,7 @@ def _tested(plan: Plan, rates: Floats, shapes: Floats, factors: Floats, rng: np.
     ends = np.array(plan.times)
     for start in range(0, lots, step):
         powers = shapes[start : start + step, None]
-        block = np.maximum(rates[start : start + step] * factors**powers, _LEAST_RATE)
+        block = np.maximum(rates[start : start + step] * factors**powers, TINY)
         lives = rng.standard_exponential((causes, len(block), plan.n)) / block.T[:, :, None]
         first = lives.min(axis=0)
         if (powers != 1).any():
@@ -168,7 +159,7 @@ def _inspections_made(plan: Plan, counts: Ints) -> Ints:
 
 def _accepted(belief: Belief, plan: Plan, rule: Rule, counts: Ints) -> Flags:
     evidence = evidence_of_counts(plan.n, hazard_widths(plan, belief.clock), counts)
-    if isinstance(belief, TiedBelief) and rule.statistic.uses_causes:
+    if belief.is_tied and rule.statistic.uses_causes:
         return _accepted_if_tied(belief, rule, evidence)
     if not (belief.draw_count and rule.statistic.uses_causes):
         return belief.accepts(rule, evidence)
@@ -177,7 +168,7 @@ def _accepted(belief: Belief, plan: Plan, rule: Rule, counts: Ints) -> Flags:
     return belief.accepts(rule, evidence, found.loss)
 
 
-def _accepted_if_tied(belief: TiedBelief, rule: Rule, evidence: Evidence) -> Flags:
+def _accepted_if_tied(belief: Belief, rule: Rule, evidence: Evidence) -> Flags:
     """Each distinct outcome once. Those with few failures are kept apart, since they need far fewer lots."""
     first, same = distinct_rows(np.column_stack([evidence.totals, evidence.causes]))
     distinct = evidence.rows(first)

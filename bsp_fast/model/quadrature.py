@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, Numbers
+from .arrays import TINY, Flags, Floats, Ints, Numbers
 from .distributions import RateDistribution
 from .errors import InputError
 
@@ -38,7 +38,6 @@ _EXTRA_DEPTH = 5  # e^5 is about 150: that many dropped panels together stay bel
 _DEPTH_MARGIN = 100  # a needed panel this near to _DEPTH may have needed neighbours that were dropped
 _LOSS_CURVATURE = 3  # what the loss and a smooth piece of the prior add to the likelihood's curvature
 _STEPS_A_PART = 5  # trapezoid steps that _ORDER Gauss-Legendre nodes can span at the same accuracy
-_LEAST_FOUND = 1e-300  # of a panel's mass, by its parts; keeps the logarithm finite
 
 
 class Reach(NamedTuple):
@@ -217,7 +216,7 @@ class PanelRule:
 
         share_of_panel = np.exp(log_weight - panels.log_mass[panel, None]).sum(axis=1)
         found = np.bincount(panel, share_of_panel)
-        log_weight -= np.log(np.maximum(found, _LEAST_FOUND))[panel, None]
+        log_weight -= np.log(np.maximum(found, TINY))[panel, None]
         return x.ravel(), log_weight.ravel()
 
     def rule(self, reach: Reach) -> tuple[Floats, Floats]:

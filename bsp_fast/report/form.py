@@ -10,7 +10,7 @@ from ..kernels.types import Nodes, Terms
 from ..lots.early_stops import early_stops
 from ..lots.points import RATE_DOUBT, rate_points
 from ..lots.zones import LOSS_DOUBT, bar_of
-from ..model.arrays import Floats
+from ..model.arrays import TINY, Floats
 from ..model.errors import InputError
 from ..model.plan import Plan
 from ..model.priors import Draws
@@ -24,7 +24,6 @@ from ..risk.tied_belief import TiedBelief, log_shares
 
 _MOST_NUMBERS = 120_000  # that describe the lots: a little over two megabytes of the page
 _NUMBERS_A_NODE = 4
-_LEAST_SHARE = 1e-300  # as in `Evidence.lot_log_likelihoods`
 _LEAST_LOG = -1e300  # JSON has no infinity
 _TIED_DOUBT = 1e-6  # relative: `decide` sums over other shapes and shares than the page's, to far better than this
 _COMMAND = "bsp-fast decide plan.toml counts.csv"
@@ -102,7 +101,7 @@ def _loss(belief: Belief, plan: Plan, rule: Rule) -> Json | None:
             return None
         lots: Draws = belief.sample(np.random.default_rng(0), belief.draw_count)  # all its draws, in order
         group = _group(wide_nodes(belief, plan.n, 0.0, widths), widths)
-        group["logShares"] = np.log(np.maximum(lots.shares, _LEAST_SHARE)).tolist()
+        group["logShares"] = np.log(np.maximum(lots.shares, TINY)).tolist()
         return model | {"groups": [group], "mostFailures": plan.n}
     if isinstance(belief, TiedBelief):
         tied = _tied(belief, plan.n, widths)

@@ -11,7 +11,7 @@ from ..kernels.types import Nodes, Terms
 from ..model.arrays import TINY, Flags, Floats, Ints
 from ..model.errors import InputError
 from ..model.priors import Draws, GammaLaw
-from ..model.problem import Problem, cause_names, clock_of, is_uncertain
+from ..model.problem import Problem, cause_names, clock_of, is_uncertain, shape_range
 from ..model.quadrature import PanelRule, Reach
 from ..model.rules import Rule, Statistic
 from ..model.values import derived
@@ -38,6 +38,15 @@ class Posteriors(NamedTuple):
     effective_draws: Floats  # infinite for a prior that is not sampled
 
 
+class DrawnLots(NamedTuple):
+    """True lots, with their rates and shares in use."""
+
+    shapes: Floats
+    rates: Floats
+    shares: Floats
+    losses: Floats
+
+
 class Belief:
     """Base of the three kinds: the rate is independent of the rest, or tied to it in draws, or by the model."""
 
@@ -50,6 +59,7 @@ class Belief:
         self.problem = problem
         self.costs = problem.costs
         self.clock = clock_of(problem)
+        self.shapes = shape_range(problem)  # None if the shape is known
         self.cause_names = cause_names(problem)
         self.cause_count = len(self.cause_names)
         weights = problem.prior.weights()
@@ -65,12 +75,25 @@ class Belief:
         """Of the nodes for `resolved` failures, every so many are enough for each of these."""
         return np.ones_like(failures)
 
+    def shape_rule(self, failures: float) -> tuple[Floats, Floats]:
+        """The Weibull shapes that lots may have, and their chances, finely enough for so many failures."""
+        return np.array([self.clock.shape]), np.ones(1)
+
     def posteriors(self, evidence: Evidence) -> Posteriors:
         raise NotImplementedError
+
+    def weighings(self, failures: float, timings: float, outcomes: float) -> float:
+        """The pairs of a lot and an outcome that `posteriors` weighs, if the outcomes have so many distinct timings."""
+        return outcomes * self.draw_count
 
     def draw(self, rng: np.random.Generator, size: int) -> Draws:
         """`size` lots at random, in no order."""
         raise NotImplementedError
+
+    def draw_lots(self, rng: np.random.Generator, size: int) -> DrawnLots:
+        """The same, with their shapes and losses."""
+        drawn = self.draw(rng, size)
+        return DrawnLots(np.full(size, self.clock.shape), drawn.rates, drawn.shares, self.losses(drawn))
 
     def sample(self, rng: np.random.Generator, size: int) -> Draws:
         """The lots that Monte Carlo averages over."""

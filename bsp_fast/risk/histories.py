@@ -10,7 +10,7 @@ from ..kernels.histories import COST, FLOOR, Request, Schedule, Stakes, new_path
 from ..kernels.histories_walk import walk_histories
 from ..kernels.sequential_types import SplitTree
 from ..kernels.types import Nodes, Plans
-from ..model.arrays import Floats, Ints
+from ..model.arrays import TINY, Floats, Ints
 from .belief import Belief, wide_nodes
 from .evidence import evidence_of, log_fail
 
@@ -19,8 +19,7 @@ _SLICE = 5e7  # of work in one call of the kernel, so that Ctrl-C is answered so
 _LEAST_MASS = 1e-26  # of a node: too little to show in a sum
 _LEAST_MASS_FOR_LOTS = 1e-150  # a lot of known rate may be likely to do what the prior all but rules out
 # The range of ν w in which log(1 − e^(−ν w)) and e^(ν w) are finite.
-_LEAST_DECAY = 1e-300
-_MOST_DECAY = 700.0
+_MOST_DECAY = 700.0  # so that its exponential is finite
 _NONE = np.empty(0)
 
 
@@ -51,7 +50,7 @@ class Histories:
         self._belief = belief
         self._tree = tree._replace(first=tree.first[: self.most_failures + 2])
         self.nodes = wide_nodes(belief, n, n * float(self.widths.sum()), self.widths)
-        decay = np.maximum(np.outer(self.widths, self.nodes.rate), _LEAST_DECAY)
+        decay = np.maximum(np.outer(self.widths, self.nodes.rate), TINY)
         clock = np.array(plans.clock[0, :k], float)
         self.schedule = Schedule(
             n=n,
@@ -60,7 +59,7 @@ class Histories:
             decay=decay,
             log_fail=log_fail(self.widths, self.nodes.rate),
             fail=-np.expm1(-decay),
-            odds=np.expm1(decay.clip(_LEAST_DECAY, _MOST_DECAY)),
+            odds=np.expm1(decay.clip(TINY, _MOST_DECAY)),
             log_factorial=np.array([math.lgamma(count + 1) for count in range(n + 1)]),
         )
         self.stakes = _stakes(belief, self.nodes, self._tree, split_mass, complete=self.most_failures == n)
@@ -91,7 +90,7 @@ class Histories:
         """
         request = Request(
             columns=(histories.DURATION if itemised else FLOOR) + 1,
-            true_decay=np.outer(self.widths, rates).clip(_LEAST_DECAY, _MOST_DECAY),
+            true_decay=np.outer(self.widths, rates).clip(TINY, _MOST_DECAY),
             true_shares=np.array(shares, float),
             least_saving=setting * self.scale,
             least_chance=setting,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model.arrays import TINY, Floats, Ints
 from ..model.imports import scipy
 
 _SHARE_NODES = 6  # for each share, whatever the test
@@ -80,7 +80,7 @@ def product_shares(weights: tuple[float, ...], order: int) -> ShareRule:
         rest = shares[:, -1:]
         broken = np.column_stack([(rest * part).ravel(), (rest * (1 - part)).ravel()])
         shares = np.hstack([np.repeat(shares[:, :-1], order, axis=0), broken])
-        log_weights = (log_weights[:, None] + np.log(np.maximum(chance, 1e-300))).ravel()
+        log_weights = (log_weights[:, None] + np.log(np.maximum(chance, TINY))).ravel()
     return ShareRule(shares, log_weights)
 
 
@@ -100,5 +100,5 @@ def _beta_rule(a: float, b: float, order: int) -> tuple[Floats, Floats]:
 def sampled_shares(weights: tuple[float, ...], count: int) -> ShareRule:
     """Seeded quasi-random points, so that a decision is repeatable. `count` is a power of 2."""
     points = scipy("stats").qmc.Sobol(len(weights), seed=0).random(count)
-    gammas = np.maximum(scipy("special").gammaincinv(weights, points), 1e-300)
+    gammas = np.maximum(scipy("special").gammaincinv(weights, points), TINY)
     return ShareRule(gammas / gammas.sum(axis=1, keepdims=True), np.full(count, -math.log(count)))

@@ -7,7 +7,6 @@ from ..model.arrays import Seed
 from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
 from ..model.priors import MAX_DRAWS
-from ..model.problem import shape_range
 from ..model.rules import Rule
 from ..model.space import RiskLimits
 from .asymptotic import AsymptoticPricer
@@ -67,7 +66,7 @@ def require_supported(belief: Belief, rule: Rule) -> None:
 
 
 def _uncertainty(belief: Belief) -> str:
-    return "a range of weibull_shape" if shape_range(belief.problem) else "an acceleration for each cause"
+    return "a range of weibull_shape" if belief.shapes else "an acceleration for each cause"
 
 
 def _tied_method(belief: TiedBelief, rule: Rule, method: str, plan: Plan | None) -> str:

@@ -9,7 +9,7 @@ from ..model.action import Action
 from ..model.arrays import TINY, Floats, Ints
 from ..model.errors import Fault, InputError, Instead
 from ..model.plan import Plan
-from ..model.problem import Problem, shape_range
+from ..model.problem import Problem
 from ..model.results import Evaluation
 from ..model.rules import HasRule, Rule
 from ..model.values import ArrayValue, Result, figure
@@ -60,7 +60,7 @@ class Outcomes(HasRule, Result, ArrayValue):
 
 
 def _total_rates(belief: Belief, evidence: Evidence) -> Floats | None:
-    if shape_range(belief.problem):
+    if belief.shapes:
         return None
     if not belief.is_tied:
         return evidence.total_rates()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.lattice_means import lattice_means
 from ..kernels.new_failures import Forecast, evidence_growth
-from ..kernels.posterior import RateMeans, lattice_means
+from ..kernels.posterior import RateMeans
 from ..kernels.sequential import Induction, induce
 from ..kernels.sequential_forward import Masses, follow_step
 from ..kernels.sequential_reach import MET_TO, MOST_NEW, OPEN_FROM, OPEN_TO, Stakes, doubtful_spans, narrow_reach

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..kernels.histories import COST, DURATION, FAILURES, FLOOR, INSPECTIONS, REJECTED
 from ..kernels.sequential_types import GO_ON, STOP_ACCEPT, STOP_REJECT, TIE, SplitTree
 from ..kernels.types import Plans
-from ..model.arrays import Flags, Floats, Ints, Numbers
+from ..model.arrays import TINY, Flags, Floats, Ints, Numbers
 from ..model.errors import Fault, Instead, TooLargeError, Wording
 from ..model.plan import Plan
 from ..model.problem import cost_of_test
@@ -119,7 +119,7 @@ class UnequalSequentialPricer(Pricer):
 
         def error_of(found: Pass) -> float:
             """The part that a finer setting can remove."""
-            risk = max(items + found.values.item(COST), 1e-300)
+            risk = max(items + found.values.item(COST), TINY)
             gap = found.gap.item()
             if min(found.beyond, gap) > accuracy.loosest * risk:
                 raise OutOfWorkError

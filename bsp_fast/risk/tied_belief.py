@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.types import Nodes
-from ..model.arrays import Floats, Ints, Numbers
+from ..model.arrays import TINY, Floats, Ints, Numbers
 from ..model.clock import Clock
 from ..model.errors import Fault, InputError, TooLargeError
 from ..model.priors import Draws
-from ..model.problem import Problem, factors_of, shape_range
-from .belief import Belief, Posteriors, SeparableBelief, share_factors
+from ..model.problem import Problem, factors_of
+from ..model.rules import Statistic
+from .belief import Belief, DrawnLots, Posteriors, SeparableBelief, share_factors
 from .combinations import distinct_rows, log_share_means
 from .evidence import Evidence, Spans
 from .lot_sets import LotSet, ShareRule, joined_lots, product_shares, sampled_shares, share_order
@@ -33,17 +34,7 @@ _MOST_ORDER = 3000  # of the rule for one share
 _MOST_LOTS = 3e7
 _BLOCK = 2_000_000  # entries of an outcomes × lots table held at once
 _LINEAR_HAZARD = 1e-16  # below it 1 − e^(−x) is x
-_LEAST_HAZARD = 1e-300
 _LEAST_LOG = -600.0  # keeps weights clear of the slow subnormal numbers
-
-
-class DrawnLots(NamedTuple):
-    """True lots, with their rates and shares in use."""
-
-    shapes: Floats
-    rates: Floats
-    shares: Floats
-    losses: Floats
 
 
 class TiedBelief(Belief):
@@ -54,7 +45,6 @@ class TiedBelief(Belief):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.shapes = shape_range(problem)
         self.factors = factors_of(problem)
         self.ties_shares = bool(np.ptp(self.factors) > 0)
         law = problem.prior.law()
@@ -91,7 +81,7 @@ class TiedBelief(Belief):
     def shape_rule(self, failures: float) -> tuple[Floats, Floats]:
         """Gauss-Legendre nodes and weights. Both the failures' timing and their number tell of the shape."""
         if self.shapes is None:
-            return np.array([self.clock.shape]), np.ones(1)
+            return super().shape_rule(failures)
         low, high = self.shapes.low, self.shapes.high
         points, weights = _legendre_rule(self.shape_count(failures))
         return low + (high - low) * (points + 1) / 2, weights / 2
@@ -123,6 +113,14 @@ class TiedBelief(Belief):
     def lot_count(self, failures: float) -> float:
         """Roughly, of `lots`."""
         return self.group_count(failures) * (_RATE_NODES + _RATE_NODES_GROWTH * math.sqrt(failures))
+
+    def weighings(self, failures: float, timings: float, outcomes: float) -> float:
+        """Outcomes that differ only in their causes share the sums over the rate."""
+        return timings * self.lot_count(failures) + outcomes * self.group_count(failures)
+
+    def rises_with_failures(self, statistic: Statistic) -> bool:
+        """Early failures also argue for a low shape, or for a cause that the test speeds up."""
+        return not statistic.uses_timing
 
     def _share_rule(self, failures: float) -> ShareRule:
         weights = tuple(self.terms.weights.tolist())
@@ -201,10 +199,8 @@ class TiedBelief(Belief):
         return float(weights @ [self.in_use(shape).prior_loss for shape in shapes.tolist()])
 
     def draw_lots(self, rng: np.random.Generator, size: int) -> DrawnLots:
-        """In no order."""
         if self.shapes is None:
-            drawn = self._middle.draw(rng, size)
-            return DrawnLots(np.full(size, self.clock.shape), *drawn, self._middle.losses(drawn))
+            return self._middle.draw_lots(rng, size)
         shapes = rng.uniform(self.shapes.low, self.shapes.high, size)
         shares = rng.dirichlet(self.terms.weights, size)
         # The log of the prior's shape and rate are smooth in the Weibull shape, so a polynomial follows them closely.
@@ -222,7 +218,7 @@ class TiedBelief(Belief):
         failed = np.isfinite(spans.width)
         logs = -lots.hazards(spans.start)
         within = lots.hazards_within(spans.start[failed], spans.width[failed])
-        logs[failed] += np.log(-np.expm1(-np.maximum(within, _LEAST_HAZARD)))
+        logs[failed] += np.log(-np.expm1(-np.maximum(within, TINY)))
         return np.asarray(spans.items @ logs)
 
     def _spans(self, evidence: Evidence) -> Spans:
@@ -241,7 +237,7 @@ class TiedBelief(Belief):
     def lots_for(self, evidence: Evidence) -> LotSet:
         """Those that cover the posterior after each of these outcomes."""
         failures = int(evidence.totals.sum(axis=1).max())
-        exposure = max(float(evidence.exposure.max()), _LEAST_HAZARD)
+        exposure = max(float(evidence.exposure.max()), TINY)
         items = float(self._spans(evidence).items.sum(axis=1).max()) if self.shapes else 1.0
         return self.lots(failures, exposure, float(evidence.widths.min(initial=exposure)), items)
 
@@ -328,14 +324,14 @@ def _one_timing_log(lots: LotSet, spans: Spans) -> Floats:
     items = spans.items[0]
     failed = np.isfinite(spans.width) & (items > 0)
     failures = items[failed]
-    within = np.maximum(unit.hazards_within(spans.start[failed], spans.width[failed]), _LEAST_HAZARD)
+    within = np.maximum(unit.hazards_within(spans.start[failed], spans.width[failed]), TINY)
     brief = within.max(axis=1) * lots.rate.max() < _LINEAR_HAZARD
     logs = (failures[brief] @ np.log(within[brief]))[which] - (items @ unit.hazards(spans.start))[which] * lots.rate
-    logs += failures[brief].sum() * np.log(np.maximum(lots.rate, _LEAST_HAZARD))
+    logs += failures[brief].sum() * np.log(np.maximum(lots.rate, TINY))
     for count, hazards in zip(failures[~brief], within[~brief], strict=True):
-        logs += count * np.log(-np.expm1(-np.maximum(hazards[which] * lots.rate, _LEAST_HAZARD)))
+        logs += count * np.log(-np.expm1(-np.maximum(hazards[which] * lots.rate, TINY)))
     return np.asarray(logs)
 
 
 def log_shares(shares: Floats) -> Floats:
-    return np.asarray(np.log(np.maximum(shares, 1e-300)))
+    return np.asarray(np.log(np.maximum(shares, TINY)))

@@ -8,13 +8,12 @@ import numpy as np
 
 from ..kernels.lot_sums import RowLots, accepted_in_row, row_stakes
 from ..kernels.types import Terms
-from ..model.arrays import Floats, Ints
+from ..model.arrays import TINY, Floats, Ints
 from .combinations import log_share_means, log_ways, splits_of
 from .lot_sets import LotSet
 from .tied_belief import log_shares
 
 LEAST_LOG_CHANCE = -300.0  # keeps products of chances clear of the slow subnormal numbers
-_LEAST_HAZARD = 1e-300  # so that its logarithm is finite
 _MOST_HAZARD = 1e9  # so that its product with the items is finite; no item survives it
 _POSTERIOR_DEPTH = 60.0  # a lot this far below a row's heaviest, in log mass, plays no part in its posteriors
 _ONE_SIDED = 1e-15  # a row in which one verdict could gain this little beside the other has only the other
@@ -30,7 +29,7 @@ class Tested:
         self.n = n
         self.widths = widths
         self.starts = np.cumsum(widths) - widths
-        self.hazard = lots.hazards(widths.sum(keepdims=True))[0].clip(_LEAST_HAZARD, _MOST_HAZARD)
+        self.hazard = lots.hazards(widths.sum(keepdims=True))[0].clip(TINY, _MOST_HAZARD)
         self.log_fail = np.log(-np.expm1(-self.hazard))
 
     def most_failures(self, depth: float) -> int:
@@ -53,7 +52,7 @@ class Tested:
     @cached_property
     def shares(self) -> Floats:
         """[interval, lot]: the chance that a failure falls in it."""
-        within = np.maximum(self.lots.hazards_within(self.starts, self.widths), _LEAST_HAZARD)
+        within = np.maximum(self.lots.hazards_within(self.starts, self.widths), TINY)
         chances = np.exp(-self._hazards_before) * -np.expm1(-within)
         return np.asarray(chances / chances.sum(axis=0))
 

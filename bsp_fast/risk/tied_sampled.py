@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..kernels.types import Plans
-from ..model.arrays import Floats, Ints, Numbers
+from ..model.arrays import TINY, Floats, Ints, Numbers
 from ..model.imports import scipy
 from ..model.rules import Rule
 from ..model.space import RiskLimits
@@ -125,5 +125,5 @@ class SampledTiedPricer(TiedPricer):
             found = self._judge.posteriors(evidence.rows(sizes == size))
             losses[sizes == size] = found.loss
             concentration += float(np.sum(1 / found.effective_draws)) / self._draws
-        self.warnings = few_draws_warning(1 / max(concentration, 1e-300))
+        self.warnings = few_draws_warning(1 / max(concentration, TINY))
         return (losses <= self.costs.reject).astype(float)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Flags, Floats
-from ..model.problem import cost_of_test, shape_range
+from ..model.problem import cost_of_test
 from ..model.rules import Rule, Statistic
 from ..risk.exact import Cuts, ExactPricer
 from ..risk.methods import exact_pricer
@@ -94,7 +94,7 @@ class BoxBounds:
         return floor
 
     def _tells_too_little(self, n: Floats | int, first: Floats | float, last: Floats | float) -> Flags:
-        if self.pricer.demands is None or shape_range(self.pricer.belief.problem):
+        if self.pricer.demands is None or self.pricer.belief.shapes:
             return np.zeros(np.shape(n), bool)
         return tells_too_little(self.pricer.demands, n, first, last)
 

@@ -40,16 +40,16 @@ class _Open(NamedTuple):
 class BranchAndBound:
     """It stops when the floor is within `gap` times the saving of the best risk, or when `budget` of work is spent.
 
-    `untested` is the cost of deciding with no test, which is itself a plan if `may_skip`.
+    `untested` is the cost of deciding with no test. So is `skipping` if that is a plan; otherwise it is infinite.
     """
 
     def __init__(
-        self, ledger: Ledger, floors: Floors, untested: float, *, may_skip: bool, gap: float, budget: float
+        self, ledger: Ledger, floors: Floors, untested: float, *, skipping: float, gap: float, budget: float
     ) -> None:
         self._ledger = ledger
         self._bounds = BoxBounds(ledger, floors, budget * _DEAREST_CORNER)
         self._untested = untested
-        self._skipping = untested if may_skip else math.inf
+        self._skipping = skipping
         self._gap = gap
         self._last_work = self._bounds.spent + budget
         self._settled = math.inf  # the least floor of the boxes that are done with

@@ -13,7 +13,6 @@ from ..model.clock import Clock
 from ..model.errors import Fault, InputError, Instead, UnmetLimitsError
 from ..model.imports import scipy
 from ..model.plan import SAME_TIME, Plan
-from ..model.problem import shape_range
 from ..model.rules import Rule
 from ..model.space import SearchSpace
 from ..risk.belief import Belief
@@ -69,9 +68,7 @@ class Domain:
             )
         max_n = max(DEFAULT_MAX_N, space.min_n) if space.max_n is None else space.max_n
         fewest = (
-            _fewest_items(Demands.of(space.risk_limits, clock), max_n)
-            if space.risk_limits and not shape_range(belief.problem)
-            else 1
+            _fewest_items(Demands.of(space.risk_limits, clock), max_n) if space.risk_limits and not belief.shapes else 1
         )
         max_k = space.max_k or (DEFAULT_SEQUENTIAL_MAX_K if rule.stops_early else DEFAULT_MAX_K)
         if space.times:

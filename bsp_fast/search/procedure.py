@@ -45,15 +45,10 @@ class Procedure:
         self.domain = Domain.of(self.belief, self.rule, space, pricer.method)
         self.no_test = evaluation(pricer, Plan(0))
         # Deciding untested can meet a one-sided limit.
-        skipping = self.judge.if_within_limits(self.no_test) if space.min_n == 0 else None
-        self.may_skip = skipping is not None
-        self.no_test = skipping or self.no_test
+        allowed = self.judge.if_within_limits(self.no_test) if space.min_n == 0 else None
+        self.no_test = allowed or self.no_test
+        self._skipping = allowed.risk if allowed else math.inf  # the risk of no test, if that is a plan
         self._surveyed: Ledger | None = None  # once every scale of test has been tried
-
-    @property
-    def _skipping(self) -> float:
-        """The risk of no test, if that is a plan."""
-        return self.no_test.risk if self.may_skip else math.inf
 
     def least_so_far(self) -> float:
         """What a run that was interrupted had reached; infinite if that was too little to tell anything."""
@@ -79,7 +74,7 @@ class Procedure:
         self.stages.begin(Stage.GRID_BEFORE_GAP if self.gap else Stage.GRID)
         finder.grid()
         self.stages.begin(Stage.PROOF)
-        bound = lower_bound(finder, floors, self.space, self.gap, may_skip=self.may_skip)
+        bound = lower_bound(finder, floors, self.space, self.gap, self._skipping)
         if unlimited:
             bound = max(bound, unlimited.lower_bound)
         plans = leading_plans(finder.ledger, self._skipping)
@@ -153,7 +148,8 @@ class Procedure:
     def _ranked(self, plans: list[Plan]) -> list[Evaluation]:
         """The best first, which may be no test."""
         ranked = self.judge.ranked(plans)
-        if self.may_skip and not (ranked and ranked[0].risk * (1 + SAME_RISK) < self.no_test.risk):
+        best_test = ranked[0].risk * (1 + SAME_RISK) if ranked else math.inf
+        if self._skipping < math.inf and self._skipping <= best_test:
             ranked.insert(0, self.no_test)
         if not ranked:
             raise UnmetLimitsError(*self._no_plan())

@@ -1,7 +1,5 @@
 """How far a search goes to prove its answer, and the floor on every plan's risk that it reaches."""
 
-import math
-
 from ..model.space import SearchSpace
 from ..risk.pricer import Pricer
 from .branch import PROOF_MARGIN, BranchAndBound
@@ -21,8 +19,11 @@ def proof_margin(pricer: Pricer) -> float:
     return 2 * (PROOF_MARGIN + pricer.accuracy.wanted)
 
 
-def lower_bound(finder: Finder, floors: Floors, space: SearchSpace, gap: float | None, *, may_skip: bool) -> float:
-    """A floor on the risk of every plan in the space. Finding it may add better plans to the finder's ledger."""
+def lower_bound(finder: Finder, floors: Floors, space: SearchSpace, gap: float | None, skipping: float) -> float:
+    """A floor on the risk of every plan in the space. Finding it may add better plans to the finder's ledger.
+
+    `skipping` is the risk of no test, or infinite if that is not in the space.
+    """
     ledger = finder.ledger
     domain = ledger.domain
     pricer = ledger.pricer
@@ -30,7 +31,6 @@ def lower_bound(finder: Finder, floors: Floors, space: SearchSpace, gap: float |
     if not pricer.exact or (pricer.belief.is_tied and not domain.times):
         return domain.min_n * (pricer.costs.item - pricer.costs.salvage) + floors.perfect
 
-    skipping = finder.untested if may_skip else math.inf
     is_equal = space.spacing == "equal"
     if gap is not None and is_equal:
         budget = _GAP_WORK
@@ -44,7 +44,7 @@ def lower_bound(finder: Finder, floors: Floors, space: SearchSpace, gap: float |
         gap = 0.0 if domain.is_finite else _DEFAULT_GAP
 
     record = ledger.best_risk
-    bound = BranchAndBound(ledger, floors, finder.untested, may_skip=may_skip, gap=gap, budget=budget).lowest_risk()
+    bound = BranchAndBound(ledger, floors, finder.untested, skipping=skipping, gap=gap, budget=budget).lowest_risk()
     if ledger.best_risk < record:
         finder.grid()
     best = min(ledger.best_risk, skipping)
