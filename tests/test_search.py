@@ -9,6 +9,7 @@ import bsp_fast as bsp
 from benchmarks.corpus.problems import case
 from bsp_fast.risk.belief import belief_of
 from bsp_fast.risk.methods import exact_pricer
+from bsp_fast.risk.schedules import batch_of
 from bsp_fast.risk.threads import SERIAL
 from bsp_fast.search.bounds import BoxBounds
 from bsp_fast.search.boxes import Boxes
@@ -244,3 +245,18 @@ def test_progress_rises_to_the_end():
     bsp.optimize(EXAMPLE, progress=lambda done, total: calls.append(done / total))
     assert calls == sorted(calls)
     assert calls[-1] == 1
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_rough_price_is_a_floor_and_nearly_exact(seed):
+    rng = np.random.default_rng(seed)
+    keys = random_keys(seed, causes=1 + seed % 2, signed=seed % 5 == 0)
+    shape = 10 ** rng.uniform(-1, 4)
+    keys["prior"] |= {"shape": shape, "rate": shape}
+    problem = problem_of(keys)
+    k = int(10 ** rng.uniform(0, 1.5))
+    plan = bsp.Plan.equal(int(10 ** rng.uniform(0, 2.5)), 10 ** rng.uniform(-3, 2) / k, k)
+    belief = belief_of(problem)
+    rough = exact_pricer(belief, bsp.BayesRule(), True, SERIAL).for_floors().price(batch_of(plan, belief.clock))
+    excess = rough.risk(problem.costs, plan.n).item() - bsp.evaluate(problem, plan).risk
+    assert -rough.error.item() < excess < rough.error.item() / 20

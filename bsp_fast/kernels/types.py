@@ -86,6 +86,10 @@ class Sums:
     def work(self) -> Floats:
         return self.table[:, WORK]
 
+    def accept_the_rest(self) -> None:
+        """Count the mass that was left out as accepted, with no loss."""
+        self.table[:, ACCEPT] = 1 - self.reject
+
     def add_effort_of(self, other: "Sums") -> None:
         """The errors and the work of a pass on which these sums rest."""
         self.table[:, MERGE_ERROR:] += other.table[:, MERGE_ERROR:]

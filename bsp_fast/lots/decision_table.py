@@ -72,7 +72,7 @@ def partial_table(belief: Belief, plan: Plan, rule: Rule, failures: Ints) -> Dec
     return _Tabulator(belief, plan, rule).part(failures)
 
 
-def first_rows(belief: TiedBelief, plan: Plan, rule: Rule) -> DecisionTable | None:
+def first_rows(belief: Belief, plan: Plan, rule: Rule) -> DecisionTable | None:
     """From no failure up to as many as can be listed in a moment. None if not even the first can."""
     tabulator = _Tabulator(belief, plan, rule)
     rows = tabulator.listable_rows(_BRIEF)

@@ -45,7 +45,8 @@ class Reach(NamedTuple):
 
     It resolves the posterior after up to `failures` failures and `exposure` item-time, and leaves out mass below
     e^-depth, also when weighted by rate^growth. If `width` (the shortest interval) is given, it covers the posterior
-    after any outcome, however unlikely. `fineness` multiplies the nodes, for quantiles and plots.
+    after any outcome, however unlikely. `fineness` multiplies the nodes: more for quantiles and plots, and fewer, in a
+    trapezoid rule, for a rough price.
     """
 
     failures: int
@@ -53,7 +54,7 @@ class Reach(NamedTuple):
     depth: float
     growth: int = 2
     width: float | None = None
-    fineness: int = 1
+    fineness: float = 1
 
 
 def trapezoid_step(curvature: float) -> float:
@@ -199,7 +200,7 @@ class PanelRule:
         """How many parts each panel needs. At rates too low to cause a failure the likelihood is flat: one serves."""
         flat = panels.high < -_NEGLIGIBLE_LOG - math.log1p(reach.exposure * self._median)
         widest = _STEPS_A_PART * trapezoid_step(_LOSS_CURVATURE + reach.failures)
-        parts = reach.fineness * np.ceil((panels.high - panels.low) / widest)
+        parts = math.ceil(reach.fineness) * np.ceil((panels.high - panels.low) / widest)
         return np.where(flat, 1, parts).astype(np.int64)
 
     def _nodes(self, panels: _Panels, parts: Ints) -> tuple[Floats, Floats]:

@@ -26,6 +26,8 @@ _FEWEST_IN_BLOCK = 8  # outcomes, however many draws there are
 _LEAST_LOG_WEIGHT = -200  # of a draw, beside the heaviest; keeps squares clear of the slow subnormal numbers
 _PRIOR_EXTRA_DEPTH = 10  # the untested loss is computed once, and sets the depth of everything else
 _MOST_DEEPENING = 100.0  # enough for one action to cost 1e43 times the other
+_TAIL_DEPTH = 30.0  # e^-30, or 1e-13, of the expected loss may be left out with the rarest lots
+_MOST_MASS_DEPTH = 260.0  # the kernels' sums would underflow
 _MOST_LOSS = 1e200  # leaves room for the sums and products that follow
 _OUTCOMES_A_CALL = 20_000  # few enough that Ctrl-C is answered soon
 
@@ -66,7 +68,7 @@ class Belief:
         self.mean_shares = weights / weights.sum()
 
     def nodes(
-        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: int = 1
+        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: float = 1
     ) -> Nodes:
         """A quadrature rule for the total rate, with the arguments of `Reach`."""
         raise NotImplementedError
@@ -136,9 +138,20 @@ class Belief:
 
     @cached_property
     def depth(self) -> float:
-        """DEPTH, deepened where one action costs so much more than the other that rarer outcomes matter."""
+        """Of the nodes: DEPTH, deepened where one action costs so much more than the other that rarer lots matter."""
         imbalance = math.log(max(self.costs.reject, TINY)) - math.log(max(self.prior_loss, TINY))
         return DEPTH + min(abs(imbalance), _MOST_DEEPENING)
+
+    @cached_property
+    def mass_depth(self) -> float:
+        """For a sum that leaves lots out by their mass alone. The nodes allow for the loss's growth, and it must too.
+
+        Under a heavy tail, much of the expected loss comes from lots that are very rare and very dear.
+        """
+        nodes = self.nodes(0, 0.0, DEPTH)
+        log_excess = np.log(np.maximum(self.mean_loss(nodes), TINY)) - math.log(max(self.prior_loss, TINY))
+        matters = nodes.log_weight + log_excess > -_TAIL_DEPTH
+        return max(self.depth, min(_TAIL_DEPTH + float(log_excess[matters].max(initial=0.0)), _MOST_MASS_DEPTH))
 
 
 class SeparableBelief(Belief):
@@ -163,7 +176,7 @@ class SeparableBelief(Belief):
         )
 
     def nodes(
-        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: int = 1
+        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: float = 1
     ) -> Nodes:
         reach = Reach(failures, exposure, depth, self._growth, width, fineness)
         if isinstance(self.law, GammaLaw):
@@ -219,7 +232,7 @@ class SampledBelief(Belief):
         )
 
     def nodes(
-        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: int = 1
+        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: float = 1
     ) -> Nodes:
         log_weights = np.full(self.draw_count, -math.log(self.draw_count))
         return Nodes(self.draws.rates.copy(), log_weights, self._losses.copy(), np.zeros(self.draw_count))

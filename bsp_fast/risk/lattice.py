@@ -12,6 +12,8 @@ from ..kernels.types import Causes, Plans
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Instead, Wording
 from .exact import ExactPricer
+from .pricer import Pricer
+from .prices import Prices
 from .schedules import Size, single_size, size_of
 from .splitting import listing_work, splitting_work
 from .summing import CODES, Ask, Summed, in_jobs
@@ -35,6 +37,10 @@ _JUDGING_WORK = 25  # for each state that a lot of the risk limits reaches
 _ROWS_A_ROOT = 8  # such a lot reaches this many rows, times √n
 _IMPOSSIBLE = 1e300  # memory would run out
 
+# Rough prices.
+_ROUGH_ERROR = 1e-6  # of the risk, or of that with no test if it is more
+_SLIGHT = 0.1  # of an item's cost: a larger error would blur one n with the next
+
 _NONE_SET_ASIDE = np.empty((0, KEPT_COLUMNS))
 
 
@@ -55,6 +61,13 @@ class LatticePricer(ExactPricer):
         if self.demands:
             passes += len(self.demands.rates)
         return work * passes
+
+    def for_floors(self) -> Pricer | None:
+        if self.rule.has_threshold or self.limits or not self.belief.separates:
+            return None
+        if _ROUGH_ERROR * self.belief.untested_risk > _SLIGHT * (self.costs.item - self.costs.salvage):
+            return None
+        return RoughLatticePricer(self.belief, self.rule, self.threads).with_accuracy(self.accuracy).for_search()
 
     def _state_work(self, size: Size) -> Numbers:
         n, k, _ = size
@@ -92,7 +105,7 @@ class LatticePricer(ExactPricer):
             duration = np.reshape(size_of(plans).duration, (-1, 1))
             plans = Plans(plans.n, np.ones_like(plans.k), duration, duration)
         terms = self.belief.terms
-        depth = self.belief.depth
+        depth = self.belief.mass_depth - self.shallower
 
         def kernel(jobs: Ints) -> tuple[Floats, Floats]:
             if ask.judge is not None:
@@ -111,6 +124,26 @@ class LatticePricer(ExactPricer):
             s = np.clip(np.floor(d / np.expm1(cut * h)) + _AROUND, (n - d) * k, n * k - d)
             rates = np.append(np.log1p(d / s) / h, 1 / (n * k * h))
         return float(rates[rates < cut].max(initial=0)), float(rates[rates >= cut].min(initial=math.inf))
+
+
+class RoughLatticePricer(LatticePricer):
+    """For a rule that takes the cheaper action at every state, with half the nodes.
+
+    The mass that it leaves out is accepted at no cost, which can only lower the risk.
+    """
+
+    fineness = 0.7  # the log of the quadrature's error shrinks at most as the square of this, to about 1e-7
+    shallower = 16.0  # leaves out about 1e-9 at each of a few hundred places
+
+    def _sums(self, ask: Ask, threads: Threads) -> Summed:
+        found = super()._sums(ask, threads)
+        found.sums.accept_the_rest()
+        return found
+
+    def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
+        prices = super()._price_chunk(plans, threads)
+        error = _ROUGH_ERROR * np.maximum(prices.risk(self.costs, plans.n), self.belief.untested_risk)
+        return prices._replace(error=error if prices.error is None else error + prices.error)
 
 
 class UnequalCountPricer(LatticePricer):

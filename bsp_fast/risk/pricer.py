@@ -41,6 +41,8 @@ class Pricer:
     method: ClassVar[str]
     exact: ClassVar[bool] = True
     divisible: ClassVar[bool] = False  # whether threads can share one plan
+    fineness: ClassVar[float] = 1.0  # of its quadrature
+    shallower: ClassVar[float] = 0.0  # than the belief's depths
     most_work: ClassVar[float] = MOST_WORK  # for one plan
     most_search_work: ClassVar[float] = 4e9  # for each of the hundreds of plans in a search
 
@@ -98,6 +100,10 @@ class Pricer:
         other = copy.copy(self)
         other.screening = True
         return other
+
+    def for_floors(self) -> "Pricer | None":
+        """A quicker pricer for a search, if there is one. Its risks less their errors are floors on the true ones."""
+        return None
 
     @property
     def chunk_work(self) -> float:
@@ -211,7 +217,9 @@ class Pricer:
         else:
             n = int(plans.n.max())
             exposure = float(np.max(plans.n * size_of(plans).duration))
-        return self.belief.nodes(n + extra_failures, exposure, self.belief.depth)
+        return self.belief.nodes(
+            n + extra_failures, exposure, self.belief.depth - self.shallower, fineness=self.fineness
+        )
 
 
 def _chunks(order: Ints, work: Floats, least: float) -> list[Ints]:

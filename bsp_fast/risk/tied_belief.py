@@ -188,7 +188,7 @@ class TiedBelief(Belief):
         return self.terms.constant + lots.feature * (self.terms.mean1 if lots.shares is None else 1.0)
 
     def nodes(
-        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: int = 1
+        self, failures: int, exposure: float, depth: float, width: float | None = None, fineness: float = 1
     ) -> Nodes:
         """Of the middle shape, in use: a guide to the scale of things, and no more."""
         return self._middle.nodes(failures, exposure, depth, width, fineness)

@@ -60,6 +60,7 @@ class BoxBounds:
             best_rule = _BlindRule() if rule.has_threshold else rule
             ideal = exact_pricer(pricer.belief, best_rule, pricer.method == "lattice", pricer.threads)
             self.ideal = Ledger(ideal.for_search(), self.domain, ledger.most_work, ledger.tick)
+        self._rough = self.ideal.pricer.for_floors()
         self.curvature = Curvature(pricer.belief, self.domain, floors, rule.statistic.uses_causes, rule.stops_early)
 
     @property
@@ -151,7 +152,7 @@ class BoxBounds:
     def _corner_ends(self, boxes: Boxes, which: Flags, running: Running, found: Bounded) -> Floats:
         """G at both ends of `which` boxes. What their large corners cost to run corrects the looseness in `found`."""
         chosen = boxes.take(which)
-        corners = self.ideal.of(chosen.ends(chosen.high))
+        corners = self.ideal.of(chosen.ends(chosen.high), self._rough)
         whole = corners.least_risk.reshape(2, -1)
         if self.rule.stops_early:
             return whole
@@ -175,7 +176,9 @@ class BoxBounds:
         by_plans = undecided & boxes.one_interval if self.pricer.jumps else undecided
         if by_plans.any():
             chosen = boxes.take(by_plans)
-            own = self.ledger.closely(chosen.ends(chosen.low), self._close_pricer)
+            points = chosen.ends(chosen.low)
+            self.ledger.places(points, self._rough if self.ideal is self.ledger else None)
+            own = self.ledger.closely(points, self._close_pricer)
             ends[:, by_plans] = np.where(own.miss > 0, RULED_OUT, own.least_risk).reshape(2, -1)
         by_policies = undecided & ~by_plans
         if by_policies.any() and self._sees_jumps:

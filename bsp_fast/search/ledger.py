@@ -63,60 +63,70 @@ class Ledger:
     def work(self, points: Points) -> Floats:
         return np.asarray(self.pricer.work(self.domain.size(points)), float)
 
-    def of(self, points: Points) -> Entries:
-        places = self.places(points)
+    def of(self, points: Points, rough: Pricer | None = None) -> Entries:
+        places = self.places(points, rough)
         return self._store.take(places)
 
-    def places(self, points: Points) -> Ints:
-        """Where the points are among the `entries`. New ones are priced."""
+    def places(self, points: Points, rough: Pricer | None = None) -> Ints:
+        """Where the points are among the `entries`. New ones are priced.
+
+        A `rough` pricer's word is taken for those that surely cost more than the best.
+        """
         known = len(self)
         found, new = self._places.of(points)
-        if new.length:
-            if len(self) > len(self._store.n):
-                self._store = Entries._make(map(np.concatenate, zip(self._store, _blank(len(self)), strict=True)))
-            self.entries = self._store.take(slice(len(self)))
-            added = self._store.take(slice(known, len(self)))
-            added.n[:] = new.n
-            added.k[:] = new.k
-            added.h[:] = new.h
-            self._price(added, self.pricer)
-            self.tick()
+        if not new.length:
+            return found
+        if len(self) > len(self._store.n):
+            self._store = Entries._make(map(np.concatenate, zip(self._store, _blank(len(self)), strict=True)))
+        self.entries = self._store.take(slice(len(self)))
+        added = np.arange(known, len(self))
+        self._store.n[added] = new.n
+        self._store.k[added] = new.k
+        self._store.h[added] = new.h
+        record = self.best_risk
+        self._price(added, rough or self.pricer)
+        if rough:
+            self._price(added[self.entries.least_risk[added] < record], self.pricer)
         return found
 
     def closely(self, points: Points, pricer: Pricer) -> Entries:
         """As `of`, with those that may be as cheap as the best priced again, by a `pricer` that merges less."""
         places = self.places(points)
-        for place in np.unique(places[self._store.error[places] > 0]).tolist():
-            entry = self._store.take(slice(place, place + 1))
-            if entry.least_risk < self.best_risk and place not in self._close:
+        entries = self.entries
+        in_doubt = (entries.error[places] > 0) & (entries.least_risk[places] < self.best_risk)
+        for place in np.unique(places[in_doubt]).tolist():
+            if entries.risk[place] - entries.error[place] < self.best_risk and place not in self._close:
                 self._close.add(place)
-                self._price(entry, pricer)
-                self.tick()
+                self._price(np.array([place]), pricer)
         return self._store.take(places)
 
-    def _price(self, new: Entries, pricer: Pricer) -> None:
+    def _price(self, places: Ints, pricer: Pricer) -> None:
         """Fill in entries from their points."""
-        work = self.work(new.points)
-        priced = np.flatnonzero(work <= self.most_work)
+        if not len(places):
+            return
+        entries = self.entries
+        work = self.work(entries.points.take(places))
+        is_affordable = work <= self.most_work
+        priced = places[is_affordable]
         if not len(priced):
             return
-        points = new.points.take(priced)
+        points = entries.points.take(priced)
         prices = pricer.price(self.domain.batch(points))
         decision = prices.of_decision(pricer.costs)
-        new.risk[priced] = prices.of_test(pricer.costs, points.n) + decision
-        new.decision[priced] = decision
-        new.failures[priced] = prices.failures
-        new.allowed[priced] = self.domain.holds(points)
+        entries.risk[priced] = prices.of_test(pricer.costs, points.n) + decision
+        entries.decision[priced] = decision
+        entries.failures[priced] = prices.failures
+        entries.allowed[priced] = self.domain.holds(points)
         if prices.error is not None:
-            new.error[priced] = prices.error
+            entries.error[priced] = prices.error
         if prices.miss is not None:
-            new.miss[priced] = prices.miss
+            entries.miss[priced] = prices.miss
         if prices.producer_risk is not None:
-            new.producer_risk[priced] = prices.producer_risk
-            new.consumer_risk[priced] = prices.consumer_risk
-        self.spent += max(float(work[priced].sum()), 0.0 if prices.work is None else float(prices.work.sum()))
-        entries = self.entries
+            entries.producer_risk[priced] = prices.producer_risk
+            entries.consumer_risk[priced] = prices.consumer_risk
+        self.spent += max(float(work[is_affordable].sum()), 0.0 if prices.work is None else float(prices.work.sum()))
         self.best_risk = float(entries.risk[entries.allowed & (entries.miss == 0)].min(initial=math.inf))
+        self.tick()
 
     def ranking(self) -> Ints:
         """The best entry of each (n, k) that is allowed and meets the limits, cheapest first. Ties go to less test."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..model.arrays import Flags, Floats, Ints
 
+_K_RANGE = 2**20  # far above any k
+
 
 class Points(NamedTuple):
     """An entry a plan."""
@@ -30,7 +32,7 @@ class Places:
     """Numbers points from 0, in the order in which they are first met."""
 
     def __init__(self) -> None:
-        self._places: dict[tuple[int, int, float], int] = {}
+        self._places: dict[complex, int] = {}
 
     def __len__(self) -> int:
         return len(self._places)
@@ -39,7 +41,7 @@ class Places:
         """Each point's place, and the points that are new, in the order of theirs."""
         places = self._places
         known = len(places)
-        keys = zip(points.n.tolist(), points.k.tolist(), points.h.tolist(), strict=True)
+        keys = (points.n * _K_RANGE + points.k + 1j * points.h).tolist()  # one number is far quicker to hash than three
         found = np.array([places.setdefault(key, len(places)) for key in keys], np.int64)
         is_new = found >= known
         sources = np.empty(len(places) - known, np.int64)
