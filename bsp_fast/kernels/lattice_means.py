@@ -51,7 +51,7 @@ def means_along_row(
                 break
             for i in range(count):
                 mass[i] = nodes.log_weight[i] + d * log_fail[i] - (s + at) * decay[i]
-            peak, start, stop = relative_to_peak(mass, count)
+            peak, start, stop = relative_to_peak(nodes, mass)
         if len(evidence) > 0:
             evidence[at] = peak + math.log(total)
         m1[at] = first / total

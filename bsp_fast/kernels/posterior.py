@@ -10,6 +10,7 @@ from .jit import helper, kernel
 from .types import Floats, Ints, Nodes
 
 _WINDOW = 60.0  # nodes this far below the peak, in log mass, are left out
+_LOSS_WINDOW = 40.0  # but not those of a heavy tail, until they are this far below it when weighted by the loss
 _MOST_NEWTON_STEPS = 200  # a handful is usual; bisection alone would need fewer than this
 _LAST_STEP = 1e-8  # relative; the error after a Newton step is about its square
 
@@ -74,17 +75,30 @@ def mle_rates(widths: Floats, failures: Ints, exposure: Floats) -> Floats:
 
 
 @helper
-def relative_to_peak(mass: Floats, count: int) -> tuple[float, int, int]:
+def _weighs_on_loss(nodes: Nodes, i: int, top: int, log_ratio: float) -> bool:
+    """Whether node i, with this mass beside that of the `top` node, counts for the mean of f1 or f2."""
+    ratio = math.exp(log_ratio + _LOSS_WINDOW)
+    return ratio * nodes.f1[i] > nodes.f1[top] or ratio * nodes.f2[i] > nodes.f2[top]
+
+
+@helper
+def relative_to_peak(nodes: Nodes, mass: Floats) -> tuple[float, int, int]:
     """Turn log masses into masses relative to their peak. Returns the peak and the range of nodes that matter."""
+    count = len(nodes.rate)
     peak = -math.inf
     for i in range(count):
         peak = max(peak, mass[i])
     start = 0
     while mass[start] < peak - _WINDOW:
         start += 1
+    top = start
+    while mass[top] < peak:
+        top += 1
     stop = count
     while mass[stop - 1] < peak - _WINDOW:
         stop -= 1
+    while stop < count and _weighs_on_loss(nodes, stop, top, mass[stop] - peak):
+        stop += 1
     for i in range(start, stop):
         mass[i] -= peak
     exponentiate(mass[start:stop])
@@ -109,7 +123,7 @@ def posterior_means(nodes: Nodes, log_fail: Floats, failures: Ints, exposure: Fl
             if d > 0:
                 for i in range(count):
                     mass[i] += d * log_fail[m, i]
-        peak, start, stop = relative_to_peak(mass, count)
+        peak, start, stop = relative_to_peak(nodes, mass)
         total = first = second = 0.0
         for i in range(start, stop):
             total += mass[i]

@@ -15,7 +15,8 @@ from .negligible import LEAST_DECAY, MOST_DECAY
 from .poisson import LEAST_CHANCE, fill_poisson
 from .types import Floats, Ints, Moments, Nodes, Ranges, int64
 
-_POSTERIOR_DEPTH = 40.0  # a node this far below a posterior's peak, in log mass, is left out of it
+_POSTERIOR_EXTRA_DEPTH = 4.0  # of a node that is left out of a posterior, below its peak
+_LEAST_LOG = -600.0  # keeps weights clear of the slow subnormal numbers
 _TRUSTED = 1e-70  # a sum above this has lost nothing to the factors that count as 0
 
 
@@ -89,7 +90,7 @@ def _likely_nodes(nodes: Nodes, logs: PlanLogs, n: int, d: int, stride: int, lea
 
 
 @helper
-def _posterior_nodes(nodes: Nodes, logs: PlanLogs, n: int, d: int, stride: int) -> tuple[int, int, float]:
+def _posterior_nodes(nodes: Nodes, logs: PlanLogs, n: int, d: int, stride: int, depth: float) -> tuple[int, int, float]:
     """The same for the nodes that any posterior of the row needs, and the greatest log mass."""
     latest = logs.log_share[len(logs.log_share) - 1]
     earliest = logs.log_share[0]
@@ -101,9 +102,9 @@ def _posterior_nodes(nodes: Nodes, logs: PlanLogs, n: int, d: int, stride: int) 
         earliest_peak = max(earliest_peak, log_mass + d * earliest[i])
     first = 0
     last = (len(nodes.rate) - 1) // stride * stride
-    while _log_mass(nodes, logs, n, d, first) + d * latest[first] < latest_peak - _POSTERIOR_DEPTH:
+    while _log_mass(nodes, logs, n, d, first) + d * latest[first] < latest_peak - depth:
         first += stride
-    while last > first and _log_mass(nodes, logs, n, d, last) + d * earliest[last] < earliest_peak - _POSTERIOR_DEPTH:
+    while last > first and _log_mass(nodes, logs, n, d, last) + d * earliest[last] < earliest_peak - depth:
         last -= stride
     return first, (last - first) // stride + 1, peak
 
@@ -141,7 +142,9 @@ def gather_row(
     judge_first = judge_count = 0
     peak = 0.0
     if not is_own and count > 0:
-        judge_first, judge_count, peak = _posterior_nodes(judge, judge_logs, n, d, stride)
+        judge_first, judge_count, peak = _posterior_nodes(
+            judge, judge_logs, n, d, stride, depth + _POSTERIOR_EXTRA_DEPTH
+        )
     size = judge_count + count
     block = np.empty((4, size))  # one allocation for four arrays
     row = Row(
@@ -190,7 +193,7 @@ def _means_from_logs(row: Row, failures: Ints, level: int, left: int, interval: 
         peak = max(peak, logs[i])
     mass = first = second = 0.0
     for i in range(row.judged):
-        if logs[i] > peak - _POSTERIOR_DEPTH:
+        if logs[i] > peak + _LEAST_LOG:
             weight = math.exp(logs[i] - peak)
             mass += weight
             first += weight * row.f1[i]

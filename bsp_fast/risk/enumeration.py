@@ -91,7 +91,9 @@ class EnumerationPricer(ExactPricer):
         code = CODES[ask.statistic]
         parts = self._parts(single_size(plans)) if len(plans.n) == 1 and len(ask.truth.rate) > 1 else 1
         return in_jobs(
-            lambda jobs: enumeration_sums(ask.truth, belief.terms, plans, jobs, code, ask.cuts, belief.depth, gamma),
+            lambda jobs: enumeration_sums(
+                ask.truth, belief.terms, plans, jobs, code, ask.cuts, belief.mass_depth, gamma
+            ),
             len(plans.n),
             parts,
             threads,

@@ -95,7 +95,7 @@ class ExactPricer(Pricer):
         if ask.statistic is not Statistic.POSTERIOR_LOSS or self.listing_factor is None or not has_claims(belief):
             return None
         plans = ask.plans
-        most = max(most_failures(truth, plans, belief.depth) for truth in truths)
+        most = max(most_failures(truth, plans, belief.mass_depth) for truth in truths)
         each = self.listing_factor * len(truths) * float(split_work(belief, most))
         if each * len(plans.n) * count_within(most, belief.cause_count) < TABLE_WORK:
             return None

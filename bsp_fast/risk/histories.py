@@ -16,7 +16,7 @@ from .evidence import evidence_of, log_fail
 
 _MOST_KNOWN = 4e6  # entries of the table of perfect knowledge; without it, cruder bounds close fewer histories
 _SLICE = 5e7  # of work in one call of the kernel, so that Ctrl-C is answered soon
-_LEAST_MASS = 1e-26  # of a node: too little to show in a sum
+_EXTRA_DEPTH = 24.0  # of a node that is too light to show in a sum
 _LEAST_MASS_FOR_LOTS = 1e-150  # a lot of known rate may be likely to do what the prior all but rules out
 # The range of ν w in which log(1 − e^(−ν w)) and e^(ν w) are finite.
 _MOST_DECAY = 700.0  # so that its exponential is finite
@@ -94,7 +94,7 @@ class Histories:
             true_shares=np.array(shares, float),
             least_saving=setting * self.scale,
             least_chance=setting,
-            least_mass=_LEAST_MASS_FOR_LOTS if len(rates) else _LEAST_MASS,
+            least_mass=_LEAST_MASS_FOR_LOTS if len(rates) else math.exp(-self._belief.mass_depth - _EXTRA_DEPTH),
         )
         root = len(totals)
         failed = int(totals.sum())

@@ -100,7 +100,7 @@ class Policy:
         self._offsets = states.cumsum(axis=1)  # [m, d]: where the states of d failures start, after m inspections
         self._most_splits = int(splits[n])
         self._first_action = np.append(0, self._offsets[:, -1].cumsum())  # [m]
-        self._negligible = math.exp(-belief.depth)
+        self._negligible = math.exp(-belief.mass_depth)
         self._actions = np.empty(self._first_action[-1], np.int8)
         self._on_accept = float(belief.terms.constant)
         self._on_going = self._costs.inspection + self._costs.time * self._clock

@@ -48,7 +48,7 @@ def _all_splits(rows: Numbers, causes: int) -> Numbers:
 
 def listing_work(belief: Belief, nodes: Nodes, plans: Plans) -> float:
     """A closer estimate for one plan, from seeded samples of the splits that closing branches leaves."""
-    most = most_failures(nodes, plans, belief.depth)
+    most = most_failures(nodes, plans, belief.mass_depth)
     means = mean_ranges(nodes, plans, most)
     doubtful = min(most, math.ceil(_ROW_MARGIN * float(doubtful_rows(belief, single_size(plans)))))
     causes = belief.cause_count

@@ -29,6 +29,7 @@ _KEPT_SETS = 64  # of lots, for later plans of a search
 _MOST_KEPT_LOTS = 5000  # in such a set, so that all of them take some tens of megabytes
 _SPREAD = 6.0  # standard deviations of the failures of the worst acceptable lot, beyond which rows are rejected whole
 _KNOWN_FINENESS = 25  # times the failures: a known lot's chance of acceptance is a step in the shape
+_LOST_IN_ROUNDING = 1e-4  # a smaller chance of rejecting has too few digits as 1 less that of accepting
 _LIKELY_DEPTH = 20.0  # a lot is likely if it is within this of the prior's peak, in log mass
 _LIKELY_FAILURES = 100  # nodes that resolve this many are close enough together to find the worst acceptable rate
 
@@ -137,7 +138,7 @@ class TiedPricer(Pricer):
         return self._by_bayes(plans, judge, weighed, self.threads)
 
     def _rows(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> list[RowSums]:
-        depth = self.belief.depth
+        depth = self.belief.mass_depth
         least_error = 0.0
         if truth is judge:
             share = _SCREENING if self.screening else min(self.accuracy.wanted / _ROWS_OF_ERROR, _SCREENING)
@@ -149,8 +150,9 @@ class TiedPricer(Pricer):
     def _by_bayes(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> Prices:
         rows = self._rows(plan, judge, truth, threads)
         total, accept, feature, error = (_sum_of(column) for column in zip(*rows, strict=True))
+        reject = _sum_of([row.mass - row.accept for row in rows])  # row by row, so that a small chance keeps its digits
         loss = truth.terms.constant * accept + feature
-        prices = self._with_running(plan, truth.tested, np.array([accept, total - accept, loss]) / total)
+        prices = self._with_running(plan, truth.tested, np.array([accept, reject, loss]) / total)
         return prices._replace(error=np.array([error]))
 
     def running(self, plans: Plans) -> Prices:
@@ -167,14 +169,18 @@ class TiedPricer(Pricer):
         tested = truth.tested
         lots = tested.lots
         losses = truth.terms.constant + lots.feature * (truth.terms.mean1 if lots.shares is None else 1.0)
-        most = tested.most_failures(self.belief.depth)
+        most = tested.most_failures(self.belief.mass_depth)
         if self.cut is not None:
             most = min(most, int(self.cut))
         masses = (np.exp(np.maximum(tested.log_masses(d), LEAST_LOG_CHANCE)) for d in range(most + 1))
         accept, loss = np.cumsum([(mass.sum(), np.sum(mass * losses)) for mass in masses], axis=0).T
         choice, limited = self._best_count(plan, tested, loss - self.costs.reject * accept)
         row = min(choice, most)
-        prices = self._with_running(plan, tested, np.array([accept[row], max(1 - accept[row], 0), loss[row]]))
+        reject = 1 - accept[row]
+        if reject < _LOST_IN_ROUNDING:
+            beyond = scipy("special").bdtrc(min(choice, tested.n), tested.n, np.exp(tested.log_fail))
+            reject = np.sum(beyond * np.exp(lots.log_weight))
+        prices = self._with_running(plan, tested, np.array([accept[row], reject, loss[row]]))
         prices = prices._replace(cut=np.array([choice + 0.5]))
         return prices if limited is None or self.demands is None else self._with_risks(prices, limited, self.demands)
 

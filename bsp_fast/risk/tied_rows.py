@@ -15,7 +15,7 @@ from .tied_belief import log_shares
 
 LEAST_LOG_CHANCE = -300.0  # keeps products of chances clear of the slow subnormal numbers
 _MOST_HAZARD = 1e9  # so that its product with the items is finite; no item survives it
-_POSTERIOR_DEPTH = 60.0  # a lot this far below a row's heaviest, in log mass, plays no part in its posteriors
+_POSTERIOR_EXTRA_DEPTH = 24.0  # of a lot that plays no part in a row's posteriors, below its heaviest
 _ONE_SIDED = 1e-15  # a row in which one verdict could gain this little beside the other has only the other
 _EXTRA_DEPTH = 10.0  # of a lot that is left out of a row: there are thousands of them
 _MOST_KEPT_SPLITS = 2000  # of a row whose table is kept for later plans; all those kept take some tens of megabytes
@@ -94,7 +94,7 @@ def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float)
     judge_weights = weights
     if truth is not judge:
         judge_logs = judge.tested.log_masses(d)
-        judging = np.flatnonzero(judge_logs > judge_logs.max() - _POSTERIOR_DEPTH)
+        judging = np.flatnonzero(judge_logs > judge_logs.max() - depth - _POSTERIOR_EXTRA_DEPTH)
         judge_weights = np.exp(judge_logs[judging] - judge_logs.max())
     gain, harm = _stakes(judge, d, judging, judge_weights)
     if gain <= max(least_error, _ONE_SIDED * harm):

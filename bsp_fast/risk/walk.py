@@ -141,8 +141,8 @@ class WalkPricer(ExactPricer):
         manner = _MANNERS[ask.aim]
         parts = _parts(expected_work)
         allowance = self._allowance(plans, expected_work)
-        task = Task(CODES[ask.statistic], manner.measure, manner.stand_in, belief.depth, allowance / parts)
-        failures = np.arange(most_failures(ask.truth, plans, belief.depth) + 1)
+        task = Task(CODES[ask.statistic], manner.measure, manner.stand_in, belief.mass_depth, allowance / parts)
+        failures = np.arange(most_failures(ask.truth, plans, belief.mass_depth) + 1)
         strides = np.ones_like(failures)
         if ask.judge or manner.measure != walk_bayes.CHANCE:
             strides = belief.strides(int(plans.n.max()), failures)
