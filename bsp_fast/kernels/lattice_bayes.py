@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import helper, kernel
+from .jit import helper, kernel, summing
 from .lattice_interval import BLOCK, new_interval, set_interval
 from .lattice_row import (
     M1,
@@ -56,7 +56,7 @@ def _rejected_count(m1: Floats, m2: Floats, margin: float, g: Ranges) -> int:
     return rejected
 
 
-@helper
+@summing
 def _tally_states(sums: Floats, constant: float, row: Row, first: int, stop: int, shares: Floats, total: float) -> None:
     """The states before index `first` are rejected, and the others have their accepted `shares` of `total`."""
     by_state = row.by_state

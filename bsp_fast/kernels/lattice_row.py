@@ -65,7 +65,7 @@ def largest_row(plans: Plans, jobs: Ints) -> tuple[int, int]:
 
 @allocating
 def new_row(nodes: int, states: int) -> Row:
-    return Row(np.empty((6, nodes + LANES - 1)), np.empty((5, states + BLOCK)))
+    return Row(np.empty((6, nodes + _VECTOR)), np.empty((5, states + BLOCK)))
 
 
 @helper
@@ -116,6 +116,15 @@ def band_of(
     return Band(n, k, d, log_choose, start, stop, low, high)
 
 
+@helper
+def _exponentiate_terms(by_node: Floats, start: int, stop: int) -> None:
+    """A few more than are wanted, which fills up the last register."""
+    end = start + (stop - start + _VECTOR - 1) // _VECTOR * _VECTOR
+    for i in range(np.uint64(_VECTOR)):
+        by_node[_TERM, np.uint64(stop) + i] = 0.0
+    exponentiate(by_node[_TERM][start:end])
+
+
 @summing
 def _moments(by_node: Floats, f1: Floats, f2: Floats, start: int, stop: int) -> Moments:
     total = first = second = 0.0
@@ -132,7 +141,7 @@ def row_totals(row: Row, nodes: Nodes, band: Band) -> Moments:
     by_node = row.by_node
     for i in range(np.uint64(band.start), np.uint64(band.stop)):
         by_node[_TERM, i] = by_node[_LOG_MASS, i]
-    exponentiate(by_node[_TERM][band.start : band.stop])
+    _exponentiate_terms(by_node, band.start, band.stop)
     return _moments(by_node, nodes.f1, nodes.f2, band.start, band.stop)
 
 
@@ -148,7 +157,7 @@ def state_means(row: Row, interval: Interval, nodes: Nodes, band: Band, j: int) 
         peak = max(peak, by_node[_TERM, i])
     for i in range(np.uint64(band.start), np.uint64(band.stop)):
         by_node[_TERM, i] -= peak
-    exponentiate(by_node[_TERM][band.start : band.stop])
+    _exponentiate_terms(by_node, band.start, band.stop)
     total, first, second = _moments(by_node, nodes.f1, nodes.f2, band.start, band.stop)
     return first / total, second / total
 
@@ -208,7 +217,7 @@ def fill_states(row: Row, interval: Interval, nodes: Nodes, band: Band) -> None:
         s = (band.n - d) * band.k + j
         for i in range(np.uint64(enter), np.uint64(leave)):
             by_node[_TERM, i] = nodes.log_weight[i] + (log_ways + d * table[LOG_FAIL, i] - s * table[DECAY, i])
-        exponentiate(by_node[_TERM][enter:leave])
+        _exponentiate_terms(by_node, enter, leave)
         for i in range(np.uint64(enter), np.uint64(leave)):
             by_node[_TERM_F1, i] = by_node[_TERM, i] * nodes.f1[i]
             by_node[_TERM_F2, i] = by_node[_TERM, i] * nodes.f2[i]
