@@ -186,7 +186,7 @@ def test_search_over_a_range_of_shapes(timed):
 
 def test_large_sequential_search(timed):
     work = partial(bsp.optimize, problem_of(real_cases("readouts")[0]["problem"]), rule=bsp.SequentialRule())
-    found = timed("optimize, sequential, n near 56", work, 20, rounds=1, warm=False, **memory(work, 500))
+    found = timed("optimize, sequential, n near 56", work, 20, rounds=2, warm=False, **memory(work, 500))
     assert found.risk < found.best_fixed.risk
 
 

@@ -8,6 +8,10 @@ from collections.abc import Callable
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import PassManager
+
+# Numba's slower passes for what no helper has: `with`, closures, and whole-array expressions to fuse.
+_NEEDLESS = {"with_lifting", "inline_closure_likes", "nopython_rewrites"}
 
 
 class _Library(JITCodeLibrary):
@@ -30,6 +34,12 @@ class LinkedOnly(Compiler):
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         self._arguments = arguments
+
+    def define_pipelines(self) -> list[PassManager]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [(step, purpose) for step, purpose in manager.passes if step.name() not in _NEEDLESS]
+        manager.finalize()
+        return [manager]
 
     def compile_extra(self, function: Callable[..., object]) -> object:
         try:

@@ -104,8 +104,14 @@ class SetAside:
 
     def __init__(self, table: Floats) -> None:
         self.table = table
-        self.statistic = table[:, 0]
-        self.mass = table[:, 1]
+
+    @property
+    def statistic(self) -> Floats:
+        return self.table[:, 0]
+
+    @property
+    def mass(self) -> Floats:
+        return self.table[:, 1]
 
 
 class Nodes(NamedTuple):

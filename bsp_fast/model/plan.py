@@ -64,7 +64,7 @@ class Plan(Value):
             return cls(0)
         plan = object.__new__(cls)  # valid by construction, and this is on the fast path
         # Fifteen digits turn 3 × 0.3 into the 0.9 that was meant.
-        plan._set(n=n, times=(h, *[float(f"{m * h:.15g}") for m in range(2, k + 1)]), k=k, h=h)
+        vars(plan).update(n=n, times=(h, *[float(f"{m * h:.15g}") for m in range(2, k + 1)]), k=k, h=h)
         return plan
 
     def __str__(self) -> str:

@@ -119,7 +119,8 @@ class ExactPricer(Pricer):
         if self.cut is None:
             return self._price_open(plans, threads)
         nodes = self.nodes_for(plans)
-        cuts = np.array([[self.cut, self.cut]]).repeat(len(plans.n), axis=0)
+        cuts = np.empty((len(plans.n), 2))
+        cuts.fill(self.cut)
         sums = self._sums(Ask(nodes, plans, self.rule.statistic, cuts), threads).sums
         prices = prices_of(nodes, plans, sums)
         if self.demands is None:

@@ -74,7 +74,7 @@ class LatticePricer(ExactPricer):
         work = _PLAN_WORK + _INSPECTION_WORK * k + _ROW_WORK * n
         if self.rule.statistic.uses_timing:
             work = work + n * k * (_BAND_WORK * n**0.5 + _SEQUENCE_WORK * n)
-        return work + _IMPOSSIBLE * (n * k // _MOST_STATES_IN_ROW)
+        return work + _IMPOSSIBLE * (n * k >= _MOST_STATES_IN_ROW)
 
     def _closer_work(self, plans: Plans) -> float:
         work = float(self._state_work(single_size(plans)))
