@@ -41,12 +41,13 @@ def new_scratch(tree: SplitTree, n: int, width: int) -> Scratch:
 
 
 @inlined
-def _write_from(start: int, split: int, place: int, width: int, rows: Floats, scratch: Scratch) -> None:
-    """Lengthen a split's row of a partial sum, if it begins after `start`."""
-    origin = np.uint64(place * width)
-    for j in range(np.uint64(start), np.uint64(scratch.starts[split])):
-        rows[origin + j] = scratch.rejecting[j]
-    scratch.starts[split] = min(start, scratch.starts[split])
+def _write_from(start: np.uint64, split: np.uint64, origin: np.uint64, rows: Floats, scratch: Scratch) -> None:
+    """Lengthen a split's row of a partial sum, which stands at `origin`, if it begins after `start`."""
+    written = np.uint64(scratch.starts[split])
+    if start < written:
+        for j in range(start, written):
+            rows[origin + j] = scratch.rejecting[j]
+        scratch.starts[split] = start
 
 
 @inlined
@@ -61,46 +62,49 @@ def _horner_step(
     scratch: Scratch,
 ) -> None:
     """below = the chance of `new` failures × their value + the mean of `above` over the cause of one more."""
-    causes = tree.child.shape[1]
+    causes = np.uint64(tree.child.shape[1])
     d = block.d + new
-    width = block.width
-    end = np.uint64(width)
+    width = np.uint64(block.width)
+    first = np.uint64(tree.first[d])
+    first_above = np.uint64(tree.first[d + 1])
     chance = scratch.chance[new]
     values = later.values
+    starts = scratch.starts
     shift = block.start + new * (later.m - 1)  # the j that the block's first state leads to
-    stride = d * (later.m - 1) + 1
-    for split in range(tree.first[d], tree.first[d + 1]):
-        start = min(later.rejected_below[split] - shift, width)
+    origin = np.uint64(later.offsets[d] + shift)
+    stride = np.uint64(d * (later.m - 1) + 1)
+    for split in range(first, first_above):
+        wanted = min(later.rejected_below[split] - shift, block.width)
         if not is_first:
             for cause in range(causes):
-                start = min(start, scratch.starts[tree.child[split, cause]])
-        start = max(start - (start - width) % _VECTOR, 0)
-        scratch.starts[split] = start
+                wanted = min(wanted, starts[np.uint64(tree.child[split, cause])])
+        starts[split] = max(wanted - (wanted - block.width) % _VECTOR, 0)
+        start = np.uint64(starts[split])
         if start == width:
             continue
-        place = split - tree.first[d]
-        into = np.uint64(place * width)
-        own = np.uint64(later.offsets[d] + place * stride + shift)
+        into = (split - first) * width
+        own = origin + (split - first) * stride
         if is_first:
-            for j in range(np.uint64(start), end):
+            for j in range(start, width):
                 below[into + j] = chance[j] * values[own + j]
             continue
         for cause in range(causes):
-            child = tree.child[split, cause]
-            _write_from(start, child, child - tree.first[d + 1], width, above, scratch)
-        for cause in range(0, causes, 2):  # two at a time halves the traffic to memory
-            second = min(cause + 1, causes - 1)
-            one = np.uint64((tree.child[split, cause] - tree.first[d + 1]) * width)
-            other = np.uint64((tree.child[split, second] - tree.first[d + 1]) * width)
-            share = tree.chance[split, cause]
-            other_share = tree.chance[split, second] if second > cause else 0.0
-            if cause == 0:
-                for j in range(np.uint64(start), end):
+            child = np.uint64(tree.child[split, cause])
+            _write_from(start, child, (child - first_above) * width, above, scratch)
+        for pair in range(0, tree.child.shape[1], 2):  # two causes at a time halve the traffic to memory
+            left = np.uint64(pair)
+            right = np.uint64(min(pair + 1, tree.child.shape[1] - 1))
+            one = (np.uint64(tree.child[split, left]) - first_above) * width
+            other = (np.uint64(tree.child[split, right]) - first_above) * width
+            share = tree.chance[split, left]
+            other_share = tree.chance[split, right] if right > left else 0.0
+            if pair == 0:
+                for j in range(start, width):
                     below[into + j] = (
                         chance[j] * values[own + j] + share * above[one + j] + other_share * above[other + j]
                     )
             else:
-                for j in range(np.uint64(start), end):
+                for j in range(start, width):
                     below[into + j] += share * above[one + j] + other_share * above[other + j]
 
 
@@ -127,7 +131,7 @@ def expect(
     size = d * (now.m - 1) + 1
     for split in range(tree.first[d], tree.first[d + 1]):
         place = split - tree.first[d]
-        _write_from(0, split, place, width, total, scratch)
+        _write_from(np.uint64(0), np.uint64(split), np.uint64(place * width), total, scratch)
         into = now.values[now.offsets[d] + place * size + block.start :]
         source = total[place * width :]
         for j in range(width):
