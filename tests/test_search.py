@@ -11,6 +11,7 @@ from bsp_fast.risk.belief import belief_of
 from bsp_fast.risk.methods import exact_pricer
 from bsp_fast.risk.schedules import batch_of
 from bsp_fast.risk.threads import SERIAL
+from bsp_fast.search import finder
 from bsp_fast.search.bounds import BoxBounds
 from bsp_fast.search.boxes import Boxes
 from bsp_fast.search.domain import Domain
@@ -260,3 +261,20 @@ def test_a_rough_price_is_a_floor_and_nearly_exact(seed):
     rough = exact_pricer(belief, bsp.BayesRule(), True, SERIAL).for_floors().price(batch_of(plan, belief.clock))
     excess = rough.risk(problem.costs, plan.n).item() - bsp.evaluate(problem, plan).risk
     assert -rough.error.item() < excess < rough.error.item() / 20
+
+
+def test_limits_that_the_rule_cannot_come_near_are_soon_given_up(monkeypatch):
+    """The Bayes rule rejects even the good lot, whose rate is twice that at which accepting breaks even."""
+    space = bsp.SearchSpace(max_n=150, risk_limits=bsp.RiskLimits(0.17, 0.05, 0.05, 0.05))
+    steps = []
+    spread = finder.Finder._spread
+
+    def recorded(self, step, share):
+        if self.ledger.best_risk == np.inf and self.ledger.pricer.rule == bsp.BayesRule():
+            steps.append(step)
+        spread(self, step, share)
+
+    monkeypatch.setattr(finder.Finder, "_spread", recorded)
+    with pytest.raises(bsp.InputError, match=r"no plan was found.*CountRule.*n = 11"):
+        bsp.optimize(EXAMPLE, space=space)
+    assert 0.05 < min(steps) < 0.1

@@ -43,7 +43,7 @@ _LEAST_BOUNDED_ROWS = 8
 
 # Work, in nanoseconds, for a plan in which no stop is sure. Most plans of two causes take a third of it.
 _PLAN_WORK = 100_000  # of setting up the arrays
-_INSPECTION_WORK = 5000  # of one call to the kernel
+_INSPECTION_WORK = 5000  # of setting up its level
 _MEANS_WORK = 150  # of the posterior of one (d, s)
 _STATE_WORK = 6  # of choosing a state's action
 _READ_WORK = 0.25  # a state reads a value for each cause, and one more, for each number of new failures

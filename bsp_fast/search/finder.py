@@ -39,6 +39,8 @@ _STEPS_A_RIPPLE = 4  # fewer miss the troughs
 _BATCH_GROWTH = 0.5  # of the plans spread from so far: batches keep threads busy, but single plans descend fastest
 _LARGEST_BATCH = 0.1  # of the patience, so that the last batch does not overshoot it by much
 _MISS_PENALTY = 2  # for missing a risk limit by a factor of e, in units of the stakes
+_FAR_MISS = math.log(2)  # the search gives up if the plan that comes nearest still has twice a risk limit
+_TELLING_STEP = 0.1  # on a grid finer than this, where no risk halves from one plan to the next
 
 # Refine.
 _REFINING_PATIENCE = _PATIENCE[Roughness.JUMPS]  # without jumps it runs out of intervals long before
@@ -84,22 +86,28 @@ class Finder:
                 return
             n = min(_RUNG * n, domain.max_n)
 
-    def approach(self, share: float = 0) -> float:
-        """The grids that are too coarse to show the ripples. Returns the step that follows theirs."""
+    def approach(self, share: float = 0) -> float | None:
+        """The grids that are too coarse to show the ripples. Returns the next step, or None if it is no use."""
         step = math.log(_RUNG)
         while step > math.sqrt(2) * self._ripple_step():
             self._spread(step, share)
+            if self._is_hopeless(step):
+                return None
             step /= 2
         return step
 
     def grid(self) -> None:
         """All the grids, refining on those that show the ripples. The finest is repeated until it gains nothing."""
         step = self.approach(_OTHER_GRIDS if self._roughness is Roughness.JUMPS else 0)
+        if step is None:
+            return
         share = 1.0
         while True:
             before = self.ledger.best_risk
             self._spread(step, share)
             self.refine()
+            if self._is_hopeless(step):
+                return
             if self.best().n.item() * step >= 1:
                 step /= 2
             elif self.ledger.best_risk >= before - GAIN * self._stakes:
@@ -160,6 +168,10 @@ class Finder:
         slope_needed = lower_end(excess) / intervals.widths
         chosen = intervals.first(_MOST_SPLITS, wanted, order=slope_needed * _fineness(plans.points)[1:])
         return intervals.divided(chosen, parts=2 if is_slow or len(chosen) > _FEW_SPLITS else 4)
+
+    def _is_hopeless(self, step: float) -> bool:
+        """Whether the plans on this grid miss the risk limits so widely that those on a finer one would too."""
+        return step < _TELLING_STEP and self.ledger.of(self.best()).miss.item() > _FAR_MISS
 
     def _ripple_step(self) -> float:
         """The step that shows the ripples at the best plan, in the log of hazard time."""

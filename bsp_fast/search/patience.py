@@ -5,6 +5,9 @@ import math
 from .ledger import Ledger
 
 GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
+_NEARER = (
+    0.01  # of a miss, while no plan meets the risk limits: smaller steps could go on for ever without meeting them
+)
 _WORK_A_PLAN = 4e6  # a slower plan uses up as much patience as several
 
 
@@ -23,7 +26,8 @@ class Patience:
     def lasts(self, least_score: float) -> bool:
         """Whether to go on, now that this is the least score so far."""
         ledger = self._ledger
-        self.has_gained = least_score < self._record - GAIN * (least_score - self._floor)
+        share = GAIN if ledger.best_risk < math.inf else _NEARER
+        self.has_gained = least_score < self._record - share * (least_score - self._floor)
         if self.has_gained:
             self._record = least_score
             self._last_plan = len(ledger) + self._plans
