@@ -59,7 +59,8 @@ def test_with_a_factor_for_each_cause_and_as_the_truth(name):
     for rule in bsp.BayesRule(), bsp.CountRule(4):
         assert bsp.evaluate(stressed, plan, rule=rule).decision_cost == approx(loss, rel=1e-9)
     believed = dataclasses.replace(problem, prior=bsp.GammaDirichlet(2, 2, [1, 2]))
-    assert bsp.evaluate(believed, plan, truth=problem.prior).decision_cost == approx(loss, rel=1e-9)
+    for each in believed, dataclasses.replace(believed, acceleration=(2, 5)):
+        assert bsp.evaluate(each, plan, truth=problem.prior).decision_cost == approx(loss, rel=1e-9)
 
 
 @pytest.mark.parametrize("sigma", [1.4, 3, 4])

@@ -116,11 +116,14 @@ class TiedPricer(Pricer):
             lots = belief.lots(rows, exposure, None, float(n))
         return Tested(lots, int(n), widths)
 
+    def _side(self, belief: TiedBelief, plan: Plans, *, covers_all: bool = False) -> Side:
+        return Side(self._tested(belief, plan, covers_all=covers_all), belief.terms, belief.mass_depth)
+
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         return joined([self._price(plan, threads) for plan in singly(plans)])
 
     def _price(self, plan: Plans, threads: Threads) -> Prices:
-        own = Side(self._tested(self.belief, plan), self.belief.terms)
+        own = self._side(self.belief, plan)
         if self.rule.has_threshold:
             return self._by_count(plan, own)
         prices = self._by_bayes(plan, own, own, threads)
@@ -131,21 +134,20 @@ class TiedPricer(Pricer):
     def price_for(self, plans: Plans, truth: Belief) -> Prices:
         """A single plan under a rule whose cut is known, for lots that come from another prior."""
         assert isinstance(truth, TiedBelief)
-        weighed = Side(self._tested(truth, plans), truth.terms)
+        weighed = self._side(truth, plans)
         if self.rule.has_threshold:
             return self.with_rule(self.rule)._by_count(plans, weighed)
-        judge = Side(self._tested(self.belief, plans, covers_all=True), self.belief.terms)
+        judge = self._side(self.belief, plans, covers_all=True)
         return self._by_bayes(plans, judge, weighed, self.threads)
 
     def _rows(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> list[RowSums]:
-        depth = self.belief.mass_depth
         least_error = 0.0
         if truth is judge:
             share = _SCREENING if self.screening else min(self.accuracy.wanted / _ROWS_OF_ERROR, _SCREENING)
             least_error = share * self.belief.untested_risk
-        rows = range(truth.tested.most_failures(depth) + 1)
+        rows = range(truth.tested.most_failures(truth.depth) + 1)
         threads = threads if self.work(single_size(plan)) > _THREADED_WORK else SERIAL
-        return threads.map(lambda d: row_sums(judge, truth, d, depth, least_error), rows)
+        return threads.map(lambda d: row_sums(judge, truth, d, least_error), rows)
 
     def _by_bayes(self, plan: Plans, judge: Side, truth: Side, threads: Threads) -> Prices:
         rows = self._rows(plan, judge, truth, threads)
@@ -169,7 +171,7 @@ class TiedPricer(Pricer):
         tested = truth.tested
         lots = tested.lots
         losses = truth.terms.constant + lots.feature * (truth.terms.mean1 if lots.shares is None else 1.0)
-        most = tested.most_failures(self.belief.mass_depth)
+        most = tested.most_failures(truth.depth)
         if self.cut is not None:
             most = min(most, int(self.cut))
         masses = (np.exp(np.maximum(tested.log_masses(d), LEAST_LOG_CHANCE)) for d in range(most + 1))
@@ -230,8 +232,8 @@ class TiedPricer(Pricer):
                 Instead("rule", "CountRule"),
                 ", or fewer items, inspections or causes",
             )
-        judge = Side(self._tested(self.belief, plan, covers_all=True), self.belief.terms)
-        rows = self._rows(plan, judge, Side(truth, self.belief.terms), threads)
+        judge = self._side(self.belief, plan, covers_all=True)
+        rows = self._rows(plan, judge, judge._replace(tested=truth), threads)
         mass = np.sum([row.mass for row in rows], axis=0).reshape(len(known), -1).sum(axis=1)
         accept = np.sum([row.accept for row in rows], axis=0).reshape(len(known), -1).sum(axis=1)
         return Chances.exact((accept / mass)[None])

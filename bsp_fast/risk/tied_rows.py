@@ -63,10 +63,11 @@ class Tested:
 
 
 class Side(NamedTuple):
-    """Lots that judge, or are priced, with the `Terms` of their own prior."""
+    """Lots that judge, or are priced, with the `Terms` and the `mass_depth` of their own prior."""
 
     tested: Tested
     terms: Terms
+    depth: float  # mass below e to minus this may be left out
 
 
 class RowSums(NamedTuple):
@@ -78,12 +79,12 @@ class RowSums(NamedTuple):
     error: float = 0.0
 
 
-def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float) -> RowSums:
+def row_sums(judge: Side, truth: Side, d: int, least_error: float) -> RowSums:
     """Under the Bayes rule. Where judge and truth are one, a row is taken whole if that costs `least_error` at most."""
     lots = truth.tested.lots
     groups = len(lots.shape)
     logs = truth.tested.log_masses(d)
-    priced = np.flatnonzero(logs > -depth - _EXTRA_DEPTH)
+    priced = np.flatnonzero(logs > -truth.depth - _EXTRA_DEPTH)
     weights = np.exp(logs[priced])
     mass = _by_group(lots.group[priced], weights, groups)
     nothing = np.zeros(groups)
@@ -94,7 +95,7 @@ def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float)
     judge_weights = weights
     if truth is not judge:
         judge_logs = judge.tested.log_masses(d)
-        judging = np.flatnonzero(judge_logs > judge_logs.max() - depth - _POSTERIOR_EXTRA_DEPTH)
+        judging = np.flatnonzero(judge_logs > judge_logs.max() - judge.depth - _POSTERIOR_EXTRA_DEPTH)
         judge_weights = np.exp(judge_logs[judging] - judge_logs.max())
     gain, harm = _stakes(judge, d, judging, judge_weights)
     if gain <= max(least_error, _ONE_SIDED * harm):
@@ -108,7 +109,7 @@ def row_sums(judge: Side, truth: Side, d: int, depth: float, least_error: float)
     if truth is not judge:
         row = _judged_by(_part(judge, judging, judge_weights, d).lots, row)
     margin = judge.terms.reject - judge.terms.constant
-    accept, feature = accepted_in_row(row, margin, d, math.exp(-depth - _EXTRA_DEPTH))
+    accept, feature = accepted_in_row(row, margin, d, math.exp(-truth.depth - _EXTRA_DEPTH))
     return RowSums(mass, _by_group(owners, accept, groups), _by_group(owners, feature, groups))
 
 
