@@ -211,7 +211,7 @@ def test_threads(timed, workers):
     work = partial(bsp.optimize, problem_of(reference("large_searches")[2]["problem"]), workers=workers)
     alone = "optimize, n near 670, one thread"
     row = (alone, work) if workers == 1 else ("the same, two threads", work, 1 / 1.7, alone)
-    assert timed(*row, rounds=5, warm=False).plan.k == 20
+    assert timed(*row, rounds=10, warm=False).plan.k == 20
 
 
 def test_import_numba(timed):

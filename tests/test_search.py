@@ -278,3 +278,12 @@ def test_limits_that_the_rule_cannot_come_near_are_soon_given_up(monkeypatch):
     with pytest.raises(bsp.InputError, match=r"no plan was found.*CountRule.*n = 11"):
         bsp.optimize(EXAMPLE, space=space)
     assert 0.05 < min(steps) < 0.1
+
+
+def test_the_normal_approximation_is_searched_across_its_valleys():
+    """In the paper's Example 2, plans with two inspections are a trap beside this one."""
+    costs = bsp.Costs(reject=40, item=0.15, salvage=0.1, time=0.3, inspection=0.05)
+    problem = bsp.Problem(EXAMPLE.prior, EXAMPLE.loss, costs)
+    options = {"rule": bsp.ReliabilityRule(0.1), "method": "asymptotic"}
+    best = bsp.optimize(problem, space=bsp.SearchSpace(max_k=8), **options)
+    assert best.risk <= bsp.evaluate(problem, bsp.Plan.equal(14, 0.15, 3), **options).risk

@@ -13,7 +13,7 @@ from ..model.errors import Fault, InputError
 from ..model.plan import Plan
 from ..model.problem import Problem, cause_names, clock_of, shape_range
 from .in_use import speeds_of
-from .pricer import Pricer
+from .pricer import Pricer, Roughness
 from .prices import Prices, prices_of
 from .schedules import Size, hazard_widths
 from .threads import Threads
@@ -38,6 +38,11 @@ _OPEN_CUT_WORK = 1800  # at all the cuts that are tried in finding the best
 class AsymptoticPricer(Pricer):
     method = "asymptotic"
     exact = False
+
+    @property
+    def roughness(self) -> Roughness:
+        """Nothing is drawn at random, so a search can tell the nearest of plans apart."""
+        return Roughness.RIPPLES
 
     def work(self, size: Size) -> Numbers:
         nodes = _NODES_A_ROOT * (size.n + _PRIOR_ITEMS) ** 0.5 + self.belief.draw_count
