@@ -5,9 +5,7 @@ import math
 from .ledger import Ledger
 
 GAIN = 1e-7  # of the stakes; less is flat ground, where the search stays with the smaller test
-_NEARER = (
-    0.01  # of a miss, while no plan meets the risk limits: smaller steps could go on for ever without meeting them
-)
+_NEARER = 0.01  # of a miss, while no plan meets the risk limits: smaller gains could go on for ever
 _WORK_A_PLAN = 4e6  # a slower plan uses up as much patience as several
 
 
