@@ -27,7 +27,7 @@ _LEAST_LOG = -600.0  # keeps weights clear of the slow subnormal numbers
 
 class Detail(NamedTuple):
     points: int  # log2 of the shares drawn for each tilt
-    fineness: float  # of the grid of rates
+    fineness: int  # of the grid of rates
 
 
 FULL = Detail(points=10, fineness=8)

@@ -18,8 +18,7 @@ _MOST_KNOWN = 4e6  # entries of the table of perfect knowledge; without it, crud
 _SLICE = 5e7  # of work in one call of the kernel, so that Ctrl-C is answered soon
 _EXTRA_DEPTH = 24.0  # of a node that is too light to show in a sum
 _LEAST_MASS_FOR_LOTS = 1e-150  # a lot of known rate may be likely to do what the prior all but rules out
-# The range of ν w in which log(1 − e^(−ν w)) and e^(ν w) are finite.
-_MOST_DECAY = 700.0  # so that its exponential is finite
+_MOST_DECAY = 700.0  # of ν w, so that e^(ν w) is finite
 _NONE = np.empty(0)
 
 

@@ -211,15 +211,18 @@ class Policy:
         """For lots with these laws of the rate and the shares."""
         splits = vectors_within(self._n, len(urn.weights))
         weights = urn.weights + urn.reinforcement * splits[np.argsort(splits.sum(axis=1), kind="stable")]
-        tree = self._tree._replace(chance=weights / weights.sum(axis=1, keepdims=True))
-        return self._follow(tree, _forecast_of(lattice_means(nodes, self._n, self._k, self._h)))
+        return self._course(nodes, weights / weights.sum(axis=1, keepdims=True))
 
     def acceptance(self, rate: float, shares: Floats) -> float:
         """P(accept) for a lot whose rates are known."""
         splits = self._tree.first[self._n + 1]  # the tree may be that of a far larger plan
-        tree = self._tree._replace(chance=np.tile(shares, (splits, 1)))
-        means = lattice_means(known_rate(min(rate, _MOST_HAZARD / self._h)), self._n, self._k, self._h)
-        return self._follow(tree, _forecast_of(means)).accept
+        nodes = known_rate(min(rate, _MOST_HAZARD / self._h))
+        return self._course(nodes, np.tile(shares, (splits, 1))).accept
+
+    def _course(self, nodes: Nodes, chance: Floats) -> Course:
+        """For lots with this law of the rate, and this `chance` of each cause after each split."""
+        means = lattice_means(nodes, self._n, self._k, self._h)
+        return self._follow(self._tree._replace(chance=chance), _forecast_of(means))
 
     def after(self, totals: Ints, causes: Ints) -> Actions:
         """The action for each row of failures by interval so far, and by cause."""
