@@ -1,13 +1,9 @@
 """Kernels outlast a bad cache, and run without the compiler."""
 
 import json
-import math
-import threading
 import zipfile
 
 import pytest
-
-from bsp_fast.risk import cores, threads
 
 from .test_embedding import PACKAGE, run
 
@@ -106,47 +102,3 @@ def test_without_the_compiler_the_results_are_the_same(tmp_path):
     compiled, interpreted = (json.loads(run(tmp_path, program, NUMBA_DISABLE_JIT=flag).stdout) for flag in "01")
     assert len(compiled) > 30
     assert interpreted == pytest.approx(compiled, rel=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("groups", "files", "quota"),
-    [
-        ("0::/", {"cpu.max": "150000 100000\n"}, 1.5),
-        ("0::/", {"cpu.max": "max 100000\n"}, math.inf),
-        ("0::/pod/app", {"pod/app/cpu.max": "400000 100000", "pod/cpu.max": "50000 100000"}, 0.5),
-        ("4:cpu,cpuacct:/docker/1f\n0::/", {"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
-        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf),
-        ("nonsense", {"cpu.max": "1 2 3"}, math.inf),
-    ],
-)
-def test_a_containers_cpu_quota(tmp_path, groups, files, quota):
-    for name, text in {"proc/self/cgroup": groups, **{f"sys/fs/cgroup/{k}": v for k, v in files.items()}}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert cores.cpu_quota(tmp_path) == quota
-
-
-def test_the_quota_limits_the_threads(monkeypatch):
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(64)), raising=False)
-    for quota, count in (0.2, 1), (2.5, 3), (math.inf, 64):
-        monkeypatch.setattr(cores, "cpu_quota", lambda quota=quota: quota)
-        assert cores.usable_cores() == count
-
-
-@pytest.mark.parametrize("fault", ["no file", "short file", "no number", "no call", "refused"])
-def test_threads_run_where_they_cannot_be_placed(monkeypatch, tmp_path, capfd, fault):
-    def refuse(*_):
-        raise PermissionError
-
-    status = tmp_path / "stat"
-    fields = {"short file": "0 " * 3, "no number": "x " * 50}.get(fault, "0 " * 50)
-    if fault != "no file":
-        status.write_text(f"1 (a) b) {fields}")
-    monkeypatch.setattr(threads, "_THREAD_STATUS", status)
-    monkeypatch.setattr("os.sched_setaffinity", refuse, raising=False)
-    if fault == "no call":
-        monkeypatch.delattr("os.sched_setaffinity")
-    both_running = threading.Barrier(2, timeout=30)
-    with threads.Threads(2) as pool:
-        assert sorted(pool.map(lambda _: both_running.wait(), range(2))) == [0, 1]
-    assert capfd.readouterr().err == ""

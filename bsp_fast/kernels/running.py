@@ -14,7 +14,7 @@ _ACCEPT, _REJECT, _LOSS, _FAILURES, _DURATION, _INSPECTIONS = range(6)  # the ro
 
 @helper
 def _chance_of_going_on(weight: Floats, failed: Floats, n: int, base: Floats, power: Floats) -> float:
-    """1 − E[failed^n], by repeated squaring. `base` and `power` are scratch."""
+    """The sum of weight × (1 − failed^n), by repeated squaring. `base` and `power` are scratch."""
     for i in range(len(weight)):
         base[i] = failed[i]
         power[i] = 1.0
@@ -40,23 +40,32 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
     """
     count = len(nodes.rate)
     table = np.empty((6, len(plans.n)))
-    scratch = np.empty((5, count))  # one block, since a small plan's time would show an allocation for each
-    weight = scratch[0]
+    scratch = np.empty((6, count + 1))  # one block, since a small plan's time would show an allocation for each
+    weight = scratch[0, :count]
     step = scratch[1]
     failed = scratch[2]
     base = scratch[3]
     power = scratch[4]
+    weight_below = scratch[5]
+    weight_below[0] = 0.0
     for i in range(count):
         weight[i] = math.exp(nodes.log_weight[i])
+        weight_below[i + 1] = weight_below[i] + weight[i]
     width = 0.0
     worst_total = 1.0
     for plan in range(len(plans.n)):
         n = plans.n[plan]
+        least_failed = _LEAST_FACTOR ** (1 / n)
+        slow = count  # the nodes below this one have no chance yet that all n have failed
         duration = inspections = 0.0
         for i in range(count):
             failed[i] = 0.0
         for m in range(plans.k[plan]):
-            running = _chance_of_going_on(weight, failed, n, base, power) if m else 1.0
+            while slow > 0 and failed[slow - 1] > least_failed:
+                slow -= 1
+            running = 1.0
+            if m:
+                running = weight_below[slow] + _chance_of_going_on(weight[slow:], failed[slow:], n, base, power)
             inspections += running
             duration += running * plans.clock[plan, m]
             if plans.hazard[plan, m] != width:

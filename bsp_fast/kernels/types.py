@@ -35,12 +35,12 @@ class Sums:
         self.table = table
 
     @classmethod
-    def of_parts(cls, parts: "list[Sums]") -> "Sums":
-        """The sums of one plan, from those of its jobs, added in order."""
-        table = np.concatenate([part.table for part in parts])
-        whole = table.sum(axis=0, keepdims=True)
-        whole[0, FIRST_BAD] = table[:, FIRST_BAD].min()
-        whole[0, LAST_GOOD] = table[:, LAST_GOOD].max()
+    def of_parts(cls, table: Floats, first_jobs: list[int]) -> "Sums":
+        """The sums of each plan, from those of its run of jobs, added in order."""
+        starts = np.array(first_jobs)
+        whole = np.add.reduceat(table, starts)
+        whole[:, FIRST_BAD] = np.minimum.reduceat(table[:, FIRST_BAD], starts)
+        whole[:, LAST_GOOD] = np.maximum.reduceat(table[:, LAST_GOOD], starts)
         return cls(whole)
 
     @classmethod

@@ -59,7 +59,7 @@ def splits_of(total: int, cells: int) -> Ints:
 
 def log_ways(counts: Ints, total: int | Ints) -> Floats:
     """The log multinomial coefficient of each row of counts, with the rest of `total` as one more cell."""
-    log_factorial = np.array([math.lgamma(i + 1) for i in range(int(np.max(total)) + 1)])
+    log_factorial = np.fromiter(map(math.lgamma, range(1, int(np.max(total)) + 2)), float)
     rest = total - counts.sum(axis=-1)
     return np.asarray(log_factorial[total] - log_factorial[counts].sum(axis=-1) - log_factorial[rest])
 

@@ -16,13 +16,15 @@ from .pricer import Pricer
 from .prices import Prices
 from .schedules import Size, single_size, size_of
 from .splitting import listing_work, splitting_work
-from .summing import CODES, Ask, Summed, in_jobs
+from .summing import CODES, Ask, Summed, in_jobs, in_parts
 from .threads import Threads
 
 _MOST_STATES_IN_ROW = 2e7  # about 1 GB of scratch space a thread
 _PART_WORK = 2e6  # a smaller part is not worth a thread
 _LONGEST_PART = 1e8  # a longer one delays Ctrl-C
 _SHARED_PARTS = 16  # each repeats the plan's setting up, so there are no more unless they would be too long
+_LAST_PARTS = [2, 2]  # of the last two plans of a batch, so that the threads finish it together
+_ALIKE = 2  # plans whose n are within this ratio lose little by sharing their nodes
 _AROUND = np.arange(-1, 3)  # two whole numbers either side of a value, from its floor: one more allows for rounding
 
 # Work, in nanoseconds.
@@ -98,9 +100,15 @@ class LatticePricer(ExactPricer):
         pairs = max(math.ceil(work / (2 * _LONGEST_PART)), round(min(work / _PART_WORK, _SHARED_PARTS) / 2))
         return min(2 * pairs, int(size.n) + 1)
 
+    def _shares_nodes(self, plans: Plans, work: Floats) -> bool:
+        if self.cut is None or self.demands:  # choosing cuts and finding the two risks are best left to chunks
+            return False
+        return bool(work.sum() >= self.chunk_work * len(work) and plans.n.max() <= _ALIKE * plans.n.min())
+
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         plans = ask.plans
-        parts = self._parts(single_size(plans), threads) if len(plans.n) == 1 and len(ask.truth.rate) > 1 else 1
+        count = len(plans.n)
+        parts = self._parts(single_size(plans), threads) if count == 1 and len(ask.truth.rate) > 1 else 1
         if not ask.statistic.uses_timing:  # the count depends on the whole duration alone
             duration = np.reshape(size_of(plans).duration, (-1, 1))
             plans = Plans(plans.n, np.ones_like(plans.k), duration, duration)
@@ -114,7 +122,9 @@ class LatticePricer(ExactPricer):
                 return bayes_sums(ask.truth, terms, causes, plans, jobs, depth), _NONE_SET_ASIDE
             return blind_sums(ask.truth, terms, plans, jobs, CODES[ask.statistic], ask.cuts, depth)
 
-        return in_jobs(kernel, len(plans.n), parts, threads)
+        if count > 1 and threads.divides:
+            return in_parts(kernel, [1] * (count - len(_LAST_PARTS)) + _LAST_PARTS, threads)
+        return in_jobs(kernel, count, parts, threads)
 
     def _rate_neighbours(self, plans: Plans, cut: float) -> tuple[float, float]:
         """With d failures the MLE is log(1 + d/s) / h, so only the few s around one value can be next to the cut."""

@@ -117,6 +117,13 @@ class Pricer:
     def _price_chunk(self, plans: Plans, threads: Threads) -> Prices:
         raise NotImplementedError
 
+    def _shares_nodes(self, plans: Plans, work: Floats) -> bool:
+        """Whether `_price_chunk` had better take this whole batch, and hand its plans to the threads itself.
+
+        Where each chunk would be one plan, that saves setting each up in Python, during which no other thread can.
+        """
+        return False
+
     def _refusal(self, size: Size) -> Wording:
         """Why a plan is too large, and what to do instead."""
         return ("use fewer items or inspections",)
@@ -189,6 +196,8 @@ class Pricer:
         work = np.asarray(self.work(size), float)
         if work.sum() < 2 * self.chunk_work:
             return self._price_chunk(plans, SERIAL)
+        if work.max() <= _LONGEST_CHUNK and self._shares_nodes(plans, work):
+            return self._price_chunk(plans, self.threads)
         alone = (work > _LONGEST_CHUNK) & self.divisible
         large = [np.array([plan]) for plan in np.flatnonzero(alone)]
         by_exposure = np.argsort(-plans.n * size.duration, kind="stable")

@@ -13,6 +13,8 @@ from ..model.errors import TooLargeError
 from ..model.rules import Statistic
 from .threads import Threads
 
+Kernel = Callable[[Ints], tuple[Floats, Floats]]  # from jobs to the two tables of `Summed`
+
 CODES = {
     Statistic.POSTERIOR_LOSS: types.POSTERIOR,
     Statistic.BLIND_LOSS: types.BLIND,
@@ -54,17 +56,25 @@ def known_rate(rate: float) -> Nodes:
     return Nodes(np.array([rate]), np.zeros(1), np.zeros(1), np.zeros(1))
 
 
-def in_jobs(kernel: Callable[[Ints], tuple[Floats, Floats]], plans: int, parts: int, threads: Threads) -> Summed:
-    """Run a kernel on a batch of plans, or on the parts of a single one. It returns the tables of `Summed`."""
-    if parts == 1:
-        sums, kept = kernel(_WHOLE_PLAN if plans == 1 else _WHOLE_PLAN + np.outer(np.arange(plans), [1, 0, 0]))
-        return Summed(Sums(sums), SetAside(kept))
+def in_jobs(kernel: Kernel, plans: int, parts: int, threads: Threads) -> Summed:
+    """Run a kernel on a batch of plans at once, or on the parts of a single one."""
+    if parts > 1:
+        return in_parts(kernel, [parts], threads)
+    sums, kept = kernel(_WHOLE_PLAN if plans == 1 else _WHOLE_PLAN + np.outer(np.arange(plans), [1, 0, 0]))
+    return Summed(Sums(sums), SetAside(kept))
 
-    def run(part: int) -> tuple[Sums, Floats]:
-        sums, kept = kernel(np.array([[0, part, parts]]))
-        if len(kept) * parts > _MOST_SET_ASIDE:
+
+def in_parts(kernel: Kernel, parts: list[int], threads: Threads) -> Summed:
+    """Run a kernel on each plan of a batch in so many parts, which the threads take one at a time."""
+    jobs = [(plan, part, count) for plan, count in enumerate(parts) for part in range(count)]
+
+    def run(job: tuple[int, int, int]) -> tuple[Floats, Floats]:
+        plan, _, _ = job
+        sums, kept = kernel(np.array([job]))
+        if len(kept) * parts[plan] > _MOST_SET_ASIDE:
             raise TooLargeError("this plan has too many outcomes to rank for the best threshold; give one")
-        return Sums(sums), kept.copy()
+        return sums, kept.copy()
 
-    found = threads.map(run, range(parts))
-    return Summed(Sums.of_parts([sums for sums, _ in found]), SetAside(np.concatenate([kept for _, kept in found])))
+    sums, kept = zip(*threads.map(run, jobs), strict=True)
+    first_jobs = [place for place, (_, part, _) in enumerate(jobs) if part == 0]
+    return Summed(Sums.of_parts(np.concatenate(sums), first_jobs), SetAside(np.concatenate(kept)))

@@ -5,10 +5,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 from ..model import checks
 from .cores import usable_cores
+from .signals import Signal
 
 Chunk = TypeVar("Chunk")
 R = TypeVar("R")
@@ -66,6 +67,46 @@ class Allowance:
             raise OverAllowanceError
 
 
+class _Batch(Generic[Chunk, R]):
+    """The chunks of one `map`, which each thread takes as it is free."""
+
+    def __init__(self, function: Callable[[Chunk], R], chunks: Collection[Chunk]) -> None:
+        self._function = function
+        self._count = len(chunks)
+        self._waiting = deque(enumerate(chunks))
+        self._results: dict[int, R] = {}
+        self._ended = Signal()  # when the last result is in, or a chunk has failed
+
+    def assist(self, next_batch: Signal) -> None:
+        """A helper's part."""
+        self._drain()
+        next_batch.linger()
+
+    def results(self, helpers: list[Future[None]]) -> list[R]:
+        """The caller's part. A helper's error is raised here."""
+        self._drain()
+        self._ended.wait()
+        if len(self._results) < self._count:
+            for helper in helpers:
+                helper.result()
+        return [self._results[index] for index in range(self._count)]
+
+    def _drain(self) -> None:
+        try:
+            while True:
+                try:
+                    index, chunk = self._waiting.popleft()
+                except IndexError:
+                    return
+                self._results[index] = self._function(chunk)
+                if len(self._results) == self._count:
+                    self._ended.send()
+        except BaseException:
+            self._waiting.clear()  # the others stop too
+            self._ended.send()
+            raise
+
+
 class Threads:
     """An ordered `map`. Callers fix the chunks whatever the thread count, so results have the same bits.
 
@@ -78,48 +119,37 @@ class Threads:
     def __init__(self, workers: int | None = 1, check: Callable[[], None] = lambda: None) -> None:
         self._check = check
         self._workers = None if workers is None else thread_count(workers)
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: ThreadPoolExecutor | None = None  # made when first needed
+        self._next_batch: Signal | None = None
 
     def map(self, function: Callable[[Chunk], R], chunks: Collection[Chunk]) -> list[R]:
         """The caller's thread takes chunks too."""
-        waiting = deque(enumerate(chunks))
-        results: dict[int, R] = {}
 
-        def drain() -> None:
-            try:
-                while True:
-                    try:
-                        index, chunk = waiting.popleft()
-                    except IndexError:
-                        return
-                    self._check()
-                    results[index] = function(chunk)
-            finally:
-                waiting.clear()  # after an error, the others stop too
+        def checked(chunk: Chunk) -> R:
+            self._check()
+            return function(chunk)
 
-        helpers = self._start_helpers(drain, len(chunks) - 1)
-        drain()
-        for helper in helpers:
-            helper.result()
-        return [results[index] for index in range(len(chunks))]
-
-    def _start_helpers(self, task: Callable[[], None], wanted: int) -> list[Future[None]]:
-        """Run `task` on up to `wanted` threads beside the caller's. The pool is made when first needed."""
-        if wanted < 1:
-            return []
-        others = thread_count(self._workers) - 1
+        others = thread_count(self._workers) - 1 if len(chunks) > 1 else 0
         if others == 0:
-            return []
+            return [checked(chunk) for chunk in chunks]
         if self._pool is None:
             self._pool = ThreadPoolExecutor(
                 max_workers=others, thread_name_prefix="bsp_fast", initializer=_keep_off, initargs=(_own_core(),)
             )
-        return [self._pool.submit(task) for _ in range(min(others, wanted))]
+        batch = _Batch(checked, chunks)
+        this_batch = self._next_batch  # the helpers linger for it, if there was one before
+        self._next_batch = Signal()
+        helpers = [self._pool.submit(batch.assist, self._next_batch) for _ in range(min(others, len(chunks) - 1))]
+        if this_batch is not None:
+            this_batch.send()
+        return batch.results(helpers)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if self._next_batch is not None:
+            self._next_batch.send()
         if self._pool is not None:
             self._pool.shutdown(wait=error_type is None, cancel_futures=True)
             self._pool = None

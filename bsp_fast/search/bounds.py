@@ -16,6 +16,7 @@ from ..model.problem import cost_of_test
 from ..model.rules import Rule, Statistic
 from ..risk.exact import Cuts, ExactPricer
 from ..risk.methods import exact_pricer
+from ..risk.threads import SERIAL
 from .boxes import Boxes
 from .curvature import Curvature, lowest_under_chord
 from .feasibility import bayes_rule_misses, tells_too_little
@@ -202,13 +203,13 @@ class BoxBounds:
         if self.rule.statistic.is_per_time:
             units = self.domain.clock.on_test(points.h).reshape(2, -1)
         plans = self.domain.batch(points)
-        allowed = pricer.allowed_cuts(plans, pricer.threads, surely=False)
+        allowed = pricer.allowed_cuts(plans, SERIAL, surely=False)
         if pricer.cut is not None:
             allowed = Cuts(np.maximum(allowed.low, pricer.cut), np.minimum(allowed.high, pricer.cut))
         lowest = allowed.low[: boxes.length] * units[0]
         highest = allowed.high[boxes.length :] * units[1]
         cuts = Cuts((lowest / units).ravel(), (np.maximum(highest, lowest) / units).ravel())
-        prices = pricer.price_between(plans, cuts, pricer.threads)
+        prices = pricer.price_between(plans, cuts, SERIAL)
         risks = prices.risk(pricer.costs, points.n) - (0.0 if prices.error is None else prices.error)
         self._extra_work += float(self.ledger.work(points).sum())
         no_cut_will_do = (lowest > highest * _BEYOND_ROUNDING) | (lowest == math.inf)
