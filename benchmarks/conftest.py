@@ -2,7 +2,10 @@
 
 import compileall
 import json
+import statistics
+import time
 import timeit
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -42,15 +45,46 @@ def timed(benchmark):
     return run
 
 
+@pytest.fixture
+def in_turn(benchmark):
+    """Times `work` against `base`, call by call in turn. Both rows keep their median call, of all laps.
+
+    That is for work on different numbers of cores. A shared machine leaves one core at full speed far more often than
+    two, so their best calls are not made under like conditions.
+    """
+
+    def run(base_label, base, label, work, target, rounds):
+        base_calls = []
+
+        def time_base():
+            start = time.perf_counter()
+            base()
+            base_calls.append(time.perf_counter() - start)
+
+        result = benchmark.pedantic(work, setup=time_base, rounds=rounds)
+        calls = {base_label: base_calls, label: list(benchmark.stats.stats.data)}
+        benchmark.extra_info.update(label=label, target=target, per=base_label, calls=calls)
+        _TIMINGS.append((benchmark.stats.stats.min, benchmark.extra_info))
+        return result
+
+    return run
+
+
 def _ratio(value, per):
     unit = "Y" if per == "Y" else "× the row above"
     return f"Y/{float(f'{1 / value:.3g}'):g}" if per == "Y" and value < 1 else f"{value:.3g} {unit}"
 
 
-def _best(timings):
-    """By label, the least time of any lap, and the record of the lap that took the most memory."""
+def _by_label(timings):
+    """Each row's time, and the record of the lap that took the most memory."""
     run = {}
+    calls = defaultdict(list)
     for seconds, info in timings:
+        if "calls" in info:
+            for label, times in info["calls"].items():
+                calls[label] += times
+                run[label] = statistics.median(calls[label]), info if label == info["label"] else {"target": None}
+            continue
         least, heaviest = run.get(info["label"], (seconds, info))
         run[info["label"]] = min(least, seconds), max(heaviest, info, key=lambda own: own.get("megabytes", 0))
     return run
@@ -63,8 +97,8 @@ def _measured(run, label):
 
 def pytest_terminal_summary(terminalreporter, config):
     saved = json.loads(Path(config.option.against).read_text())["benchmarks"] if config.option.against else []
-    earlier = _best((entry["stats"]["min"], entry["extra_info"]) for entry in saved)
-    run = _best(_TIMINGS)
+    earlier = _by_label((entry["stats"]["min"], entry["extra_info"]) for entry in saved)
+    run = _by_label(_TIMINGS)
     rows = [("Work", "Time", "Measured", "Target", "", "Saved run" * bool(saved))]
     for label, (seconds, info) in run.items():
         ratio, target, before = _measured(run, label), info["target"], _measured(earlier, label)

@@ -206,12 +206,11 @@ def test_report(timed, tmp_path):
     assert "231" in timed("evaluate --report, n = 231, whole process", partial(output, arguments), 15, rounds=2)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_threads(timed, workers):
-    work = partial(bsp.optimize, problem_of(reference("large_searches")[2]["problem"]), workers=workers)
-    alone = "optimize, n near 670, one thread"
-    row = (alone, work) if workers == 1 else ("the same, two threads", work, 1 / 1.7, alone)
-    assert timed(*row, rounds=10, warm=False).plan.k == 20
+def test_threads(in_turn):
+    search = partial(bsp.optimize, problem_of(reference("large_searches")[2]["problem"]))
+    one = "optimize, n near 670, one thread", partial(search, workers=1)
+    two = "the same, two threads", partial(search, workers=2)
+    assert in_turn(*one, *two, target=1 / 1.7, rounds=20).plan.k == 20
 
 
 def test_import_numba(timed):
