@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.stats
@@ -10,6 +11,7 @@ from pytest import approx
 
 import bsp_fast as bsp
 from bsp_fast.kernels.sequences import sequence_steps
+from bsp_fast.risk.belief import belief_of
 
 from .cases import EXAMPLE, EXAMPLE_KEYS, problem_of, random_keys, random_plan, rule_of
 from .oracle import Oracle
@@ -103,11 +105,26 @@ def test_enumeration_and_lattice_agree(size, rule):
 
 @pytest.mark.parametrize("rule", [None, bsp.ReliabilityRule(0.1, 0.75)])
 @pytest.mark.parametrize("size", [(300, 0.05, 10), (150, 0.6, 6), (400, 0.002, 30)])
-def test_skipping_changes_nothing(size, rule):
+def test_skipping_changes_nothing(monkeypatch, size, rule):
     unskipped = dataclasses.replace(EXAMPLE)
-    vars(unskipped)["_depth"] = 700.0  # nothing that float64 can hold is left out
+    for name in "node_depth", "mass_depth":  # nothing that float64 can hold is left out
+        monkeypatch.setattr(belief_of(unskipped), name, 700.0)
     usual, full = (bsp.evaluate(problem, bsp.Plan.equal(*size), rule=rule) for problem in (EXAMPLE, unskipped))
     assert (usual.risk, usual.p_accept) == approx((full.risk, full.p_accept), rel=1e-11)
+
+
+@pytest.mark.parametrize(("n", "h", "k"), [(1, 0.2, 4), (40, 0.3, 9), (600, 0.4, 12), (600, 1e-3, 3), (300, 50, 3)])
+def test_the_chance_that_all_have_failed_ends_a_test_early(n, h, k):
+    """By the binomial theorem, from the gamma prior's Laplace transform."""
+    with mpmath.workdps(n + 30):
+        time = mpmath.mpf(h)
+        shape = mpmath.mpf(EXAMPLE.prior.shape)
+        all_failed = [
+            sum((-1) ** j * math.comb(n, j) * (1 + j * m * time) ** -shape for j in range(n + 1)) for m in range(k)
+        ]
+        expected = float(k - sum(all_failed))
+    found = bsp.evaluate(EXAMPLE, bsp.Plan.equal(n, h, k), rule=bsp.CountRule(0))
+    assert (found.expected_inspections, found.expected_duration) == approx((expected, expected * h), rel=1e-11)
 
 
 def test_ten_thousand_items():

@@ -117,9 +117,14 @@ def band_of(
 
 
 @helper
+def _in_whole_registers(length: int) -> int:
+    return (length + _VECTOR - 1) // _VECTOR * _VECTOR
+
+
+@helper
 def _exponentiate_terms(by_node: Floats, start: int, stop: int) -> None:
     """A few more than are wanted, which fills up the last register."""
-    end = start + (stop - start + _VECTOR - 1) // _VECTOR * _VECTOR
+    end = start + _in_whole_registers(stop - start)
     for i in range(np.uint64(_VECTOR)):
         by_node[_TERM, np.uint64(stop) + i] = 0.0
     exponentiate(by_node[_TERM][start:end])
@@ -221,7 +226,7 @@ def fill_states(row: Row, interval: Interval, nodes: Nodes, band: Band) -> None:
         for i in range(np.uint64(enter), np.uint64(leave)):
             by_node[_TERM_F1, i] = by_node[_TERM, i] * nodes.f1[i]
             by_node[_TERM_F2, i] = by_node[_TERM, i] * nodes.f2[i]
-        _add_nodes(row, interval.powers, enter, leave, j - band.low, (width + _VECTOR - 1) // _VECTOR * _VECTOR)
+        _add_nodes(row, interval.powers, enter, leave, j - band.low, _in_whole_registers(width))
 
         # Turn the sums into means, and give each state its own a(j).
         growth = 1.0  # of a(j), since the start of the block

@@ -137,8 +137,8 @@ class Belief:
         return min(self.prior_loss, self.costs.reject)
 
     @cached_property
-    def depth(self) -> float:
-        """Of the nodes: DEPTH, deepened where one action costs so much more than the other that rarer lots matter."""
+    def node_depth(self) -> float:
+        """DEPTH, deepened where one action costs so much more than the other that rarer lots matter."""
         imbalance = math.log(max(self.costs.reject, TINY)) - math.log(max(self.prior_loss, TINY))
         return DEPTH + min(abs(imbalance), _MOST_DEEPENING)
 
@@ -151,7 +151,7 @@ class Belief:
         nodes = self.nodes(0, 0.0, DEPTH)
         log_excess = np.log(np.maximum(self.mean_loss(nodes), TINY)) - math.log(max(self.prior_loss, TINY))
         matters = nodes.log_weight + log_excess > -_TAIL_DEPTH
-        return max(self.depth, min(_TAIL_DEPTH + float(log_excess[matters].max(initial=0.0)), _MOST_MASS_DEPTH))
+        return max(self.node_depth, min(_TAIL_DEPTH + float(log_excess[matters].max(initial=0.0)), _MOST_MASS_DEPTH))
 
 
 class SeparableBelief(Belief):
@@ -306,7 +306,7 @@ def share_factors(linear: Floats, quadratic: Floats, weights: Floats | Ints) -> 
 
 def wide_nodes(belief: Belief, failures: int, exposure: float, widths: Floats) -> Nodes:
     """A quadrature rule that covers the posterior after any outcome up to this size."""
-    return belief.nodes(failures, exposure, belief.depth, float(widths.min()))
+    return belief.nodes(failures, exposure, belief.node_depth, float(widths.min()))
 
 
 def rate_means(belief: Belief, evidence: Evidence) -> RateMeans:

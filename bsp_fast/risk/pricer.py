@@ -212,7 +212,7 @@ class Pricer:
         def of_chunk(chunk: Ints) -> Prices:
             some = take(plans, chunk)
             exposure = float(np.max(some.n * size_of(some).duration))
-            nodes = self.belief.nodes(min(int(some.n.max()), _SHARPEST_END), exposure, self.belief.depth)
+            nodes = self.belief.nodes(min(int(some.n.max()), _SHARPEST_END), exposure, self.belief.node_depth)
             return running_prices(nodes, some)
 
         chunks = _chunks(np.argsort(plans.n, kind="stable"), _RUNNING_WORK * (plans.k + 2.0), _CHUNK_WORK)
@@ -227,7 +227,7 @@ class Pricer:
             n = int(plans.n.max())
             exposure = float(np.max(plans.n * size_of(plans).duration))
         return self.belief.nodes(
-            n + extra_failures, exposure, self.belief.depth - self.shallower, fineness=self.fineness
+            n + extra_failures, exposure, self.belief.node_depth - self.shallower, fineness=self.fineness
         )
 
 

@@ -290,7 +290,7 @@ class SequentialPricer(Pricer):
             return Chances.exact(np.array([[policy.course_for(nodes, urn).accept]]))
 
         n, _, duration = single_size(plans)
-        nodes = truth.nodes(int(n), float(n * duration), truth.depth)
+        nodes = truth.nodes(int(n), float(n * duration), truth.node_depth)
         course = policy.course_for(nodes, Urn(truth.terms.weights, 1.0))
         return tilted_prices(plans, truth, True, chance_of, self.accuracy)._replace(
             failures=np.array([course.failures]),

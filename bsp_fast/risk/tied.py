@@ -145,7 +145,7 @@ class TiedPricer(Pricer):
         if truth is judge:
             share = _SCREENING if self.screening else min(self.accuracy.wanted / _ROWS_OF_ERROR, _SCREENING)
             least_error = share * self.belief.untested_risk
-        rows = range(truth.tested.most_failures(truth.depth) + 1)
+        rows = range(truth.tested.most_failures(truth.mass_depth) + 1)
         threads = threads if self.work(single_size(plan)) > _THREADED_WORK else SERIAL
         return threads.map(lambda d: row_sums(judge, truth, d, least_error), rows)
 
@@ -171,7 +171,7 @@ class TiedPricer(Pricer):
         tested = truth.tested
         lots = tested.lots
         losses = truth.terms.constant + lots.feature * (truth.terms.mean1 if lots.shares is None else 1.0)
-        most = tested.most_failures(truth.depth)
+        most = tested.most_failures(truth.mass_depth)
         if self.cut is not None:
             most = min(most, int(self.cut))
         masses = (np.exp(np.maximum(tested.log_masses(d), LEAST_LOG_CHANCE)) for d in range(most + 1))

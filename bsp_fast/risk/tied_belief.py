@@ -153,7 +153,7 @@ class TiedBelief(Belief):
             # Without the items, whichever of one and very many gives this shape more exposure is allowed for.
             own_exposure = max(count * (exposure / count) ** power for count in ([items] if items else [1.0, 1e7]))
             own_width = width**power * float(speeds.min()) if width else None
-            nodes = self.in_use(shape).nodes(failures, own_exposure * float(speeds.max()), self.depth, own_width)
+            nodes = self.in_use(shape).nodes(failures, own_exposure * float(speeds.max()), self.node_depth, own_width)
             parts.append(self.lots_of(shape, nodes._replace(log_weight=nodes.log_weight + math.log(weight)), rule))
         return joined_lots(parts)._replace(is_sampled=self.samples_shares(failures))
 

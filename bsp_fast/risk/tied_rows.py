@@ -67,7 +67,7 @@ class Side(NamedTuple):
 
     tested: Tested
     terms: Terms
-    depth: float  # mass below e to minus this may be left out
+    mass_depth: float  # mass below e to minus this may be left out
 
 
 class RowSums(NamedTuple):
@@ -84,7 +84,7 @@ def row_sums(judge: Side, truth: Side, d: int, least_error: float) -> RowSums:
     lots = truth.tested.lots
     groups = len(lots.shape)
     logs = truth.tested.log_masses(d)
-    priced = np.flatnonzero(logs > -truth.depth - _EXTRA_DEPTH)
+    priced = np.flatnonzero(logs > -truth.mass_depth - _EXTRA_DEPTH)
     weights = np.exp(logs[priced])
     mass = _by_group(lots.group[priced], weights, groups)
     nothing = np.zeros(groups)
@@ -95,7 +95,7 @@ def row_sums(judge: Side, truth: Side, d: int, least_error: float) -> RowSums:
     judge_weights = weights
     if truth is not judge:
         judge_logs = judge.tested.log_masses(d)
-        judging = np.flatnonzero(judge_logs > judge_logs.max() - judge.depth - _POSTERIOR_EXTRA_DEPTH)
+        judging = np.flatnonzero(judge_logs > judge_logs.max() - judge.mass_depth - _POSTERIOR_EXTRA_DEPTH)
         judge_weights = np.exp(judge_logs[judging] - judge_logs.max())
     gain, harm = _stakes(judge, d, judging, judge_weights)
     if gain <= max(least_error, _ONE_SIDED * harm):
@@ -109,7 +109,7 @@ def row_sums(judge: Side, truth: Side, d: int, least_error: float) -> RowSums:
     if truth is not judge:
         row = _judged_by(_part(judge, judging, judge_weights, d).lots, row)
     margin = judge.terms.reject - judge.terms.constant
-    accept, feature = accepted_in_row(row, margin, d, math.exp(-truth.depth - _EXTRA_DEPTH))
+    accept, feature = accepted_in_row(row, margin, d, math.exp(-truth.mass_depth - _EXTRA_DEPTH))
     return RowSums(mass, _by_group(owners, accept, groups), _by_group(owners, feature, groups))
 
 

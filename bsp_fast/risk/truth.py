@@ -89,7 +89,7 @@ def tilted_prices(plans: Plans, truth: Belief, by_cause: bool, chance_of: Chance
     n, _, duration = single_size(plans)
     costs = truth.costs
     constant = truth.terms.constant
-    nodes = truth.nodes(int(n), float(n * duration), truth.depth)
+    nodes = truth.nodes(int(n), float(n * duration), truth.node_depth)
     running = running_prices(nodes, plans)
     terms = [_Term(constant, nodes, Urn(truth.terms.weights, 1.0)), *_loss_terms(truth, nodes, by_cause)]
     means = np.array([term.mean for term in terms])

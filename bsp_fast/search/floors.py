@@ -59,7 +59,7 @@ class Floors:
         # The more items the stakes could pay for, the nearer the best plan comes to these floors.
         items = belief.untested_risk / max(belief.costs.item, TINY)
         detail = int(min(max(items, _LEAST_DETAIL), _MOST_DETAIL))
-        self.nodes = belief.nodes(detail, 0.0, belief.depth)
+        self.nodes = belief.nodes(detail, 0.0, belief.node_depth)
         self.weights = np.exp(self.nodes.log_weight)
         likely = self.weights > _LEAST_WEIGHT
         splits = min(detail // _DETAIL_A_SPLIT, _MOST_SPLITS)
