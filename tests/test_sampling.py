@@ -82,6 +82,25 @@ def test_a_monte_carlo_search_uses_common_draws():
     assert not best.proved_best
 
 
+@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("reject", "rule", "acceleration"),
+    [
+        (60, bsp.CountRule(2), 1),  # one or two items are always accepted, and four are best
+        (60, bsp.CountRule(2), (2, 3)),
+        (200, bsp.BayesRule(), 1),  # no test is best, and the draws' mean loss is below the floor of perfect knowledge
+        (200, bsp.CountRule(), (2, 3)),
+    ],
+)
+def test_a_search_does_not_take_the_error_of_its_draws_for_a_saving(seed, reject, rule, acceleration):
+    costs = dataclasses.replace(EXAMPLE.costs, reject=reject)
+    problem = dataclasses.replace(EXAMPLE, costs=costs, acceleration=acceleration)
+    exact = bsp.optimize(problem, rule=rule)
+    sampled = bsp.optimize(problem, rule=rule, method="monte-carlo", rng=seed, draws=1000)
+    assert sampled.plan.n == exact.plan.n
+    assert bsp.evaluate(problem, sampled.plan, rule=sampled.rule).risk == approx(exact.risk, rel=0.002)
+
+
 @pytest.mark.parametrize("spacing", ["equal", "free"])
 def test_an_approximate_search_beats_the_printed_plan(spacing):
     case = reference("asymptotic")[0]

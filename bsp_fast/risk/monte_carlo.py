@@ -72,6 +72,10 @@ class MonteCarloPricer(Pricer):
         self._weighs_draws = not rule.has_threshold and not belief.separates
         self._most_entries = _MOST_SUMMED_IF_WEIGHED if self._weighs_draws else _MOST_SUMMED
 
+    @property
+    def drawn_losses(self) -> Floats:
+        return self._losses
+
     def work(self, size: Size) -> Numbers:
         entries = np.minimum(count_within(size.n, size.k) * self._draws, self._most_entries)
         return _ENTRY_WORK * entries + _INTERVAL_WORK * size.k * self._draws

@@ -81,6 +81,11 @@ class Pricer:
         """
         return self.rule.stops_early and self.method == "lattice" and not self.jumps
 
+    @property
+    def drawn_losses(self) -> Floats | None:
+        """The loss of each lot that the risks are averaged over, if they are sampled."""
+        return None
+
     def with_rule(self, rule: Rule) -> Self:
         """The same method and draws under another rule, free of risk limits."""
         other = copy.copy(self)

@@ -56,6 +56,10 @@ class SampledTiedPricer(TiedPricer):
     def _judge(self) -> TiedBelief:
         return self.belief.roughly() if self.screening or self.accuracy.is_quick else self.belief
 
+    @property
+    def drawn_losses(self) -> Floats:
+        return self._drawn.feature
+
     def _draw(self, belief: TiedBelief) -> LotSet:
         """Each is a group of its own, and its feature is its whole loss."""
         drawn = belief.draw_lots(np.random.default_rng(self._lots_seed), self._draws)

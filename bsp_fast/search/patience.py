@@ -25,7 +25,7 @@ class Patience:
         """Whether to go on, now that this is the least score so far."""
         ledger = self._ledger
         share = GAIN if ledger.best_risk < math.inf else _NEARER
-        self.has_gained = least_score < self._record - share * (least_score - self._floor)
+        self.has_gained = least_score < self._record - share * abs(least_score - self._floor)
         if self.has_gained:
             self._record = least_score
             self._last_plan = len(ledger) + self._plans

@@ -48,6 +48,7 @@ class Procedure:
         allowed = self.judge.if_within_limits(self.no_test) if space.min_n == 0 else None
         self.no_test = allowed or self.no_test
         self._skipping = allowed.risk if allowed else math.inf  # the risk of no test, if that is a plan
+        self._untested = min(self.no_test.risk, _untested_on_draws(pricer))  # what a test must beat to be of use
         self._surveyed: Ledger | None = None  # once every scale of test has been tried
 
     def least_so_far(self) -> float:
@@ -113,7 +114,7 @@ class Procedure:
                 Instead("rule", "CountRule"),
             )
         ledger = Ledger(pricer.for_search(), self.domain, most_work, self.stages.tick)
-        return Finder(ledger, self.no_test.risk, floors.perfect)
+        return Finder(ledger, self._untested, min(floors.perfect, _perfect_on_draws(pricer)))
 
     def _best_fixed(self, floors: Floors) -> Evaluation | None:
         """The best plan without early stopping. A search is refused if even that is too large to solve sequentially."""
@@ -148,6 +149,8 @@ class Procedure:
     def _ranked(self, plans: list[Plan]) -> list[Evaluation]:
         """The best first, which may be no test."""
         ranked = self.judge.ranked(plans)
+        if self._skipping < math.inf:  # leave out those that beat no test only by the error of the draws
+            ranked = [found for found in ranked if not self._untested <= found.risk < self._skipping]
         best_test = ranked[0].risk * (1 + SAME_RISK) if ranked else math.inf
         if self._skipping < math.inf and self._skipping <= best_test:
             ranked.insert(0, self.no_test)
@@ -209,6 +212,18 @@ class Procedure:
                 f"{figure(found.lower_bound, 8)}; {reason}"
             )
         return warnings
+
+
+def _untested_on_draws(pricer: Pricer) -> float:
+    """Sampled risks share the error of their draws, so they are compared with the cost of deciding on those."""
+    losses = pricer.drawn_losses
+    return math.inf if losses is None else min(float(losses.mean()), pricer.costs.reject)
+
+
+def _perfect_on_draws(pricer: Pricer) -> float:
+    """The same with perfect knowledge. A sampled risk may be below the true floor."""
+    losses = pricer.drawn_losses
+    return math.inf if losses is None else float(np.minimum(losses, pricer.costs.reject).mean())
 
 
 def _leaves_doubt(ledger: Ledger, best: Evaluation) -> bool:
