@@ -122,7 +122,7 @@ class LatticePricer(ExactPricer):
                 return bayes_sums(ask.truth, terms, causes, plans, jobs, depth), _NONE_SET_ASIDE
             return blind_sums(ask.truth, terms, plans, jobs, CODES[ask.statistic], ask.cuts, depth)
 
-        if count > 1 and threads.divides:
+        if count > 1 and threads.divides:  # a batch that `_shares_nodes`
             return in_parts(kernel, [1] * (count - len(_LAST_PARTS)) + _LAST_PARTS, threads)
         return in_jobs(kernel, count, parts, threads)
 

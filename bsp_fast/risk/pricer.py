@@ -125,7 +125,7 @@ class Pricer:
     def _shares_nodes(self, plans: Plans, work: Floats) -> bool:
         """Whether `_price_chunk` had better take this whole batch, and hand its plans to the threads itself.
 
-        Where each chunk would be one plan, that saves setting each up in Python, during which no other thread can.
+        Where each chunk would be one plan, that sets them up once, and the threads seldom wait for the GIL.
         """
         return False
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.waiting import CAN_WAIT_AWAKE, wait_awake
 
-# In microseconds of the whole process's time, so that many threads waste no more than two.
+# In microseconds of the whole process's time, so that a large pool wastes no more of it than a small one.
 _MOST_AWAKE = 6000  # outlasts the Python between two batches of a search
 _GRACE = 200  # in which the sender lets go of the GIL, since waiting for that is sleeping too
 
