@@ -12,7 +12,7 @@ _GRACE = 200  # in which the sender lets go of the GIL, since waiting for that i
 
 
 class Signal:
-    """A `threading.Event` that is waited for awake at first.
+    """A `threading.Event` that can also be waited for awake.
 
     A virtual machine gives up a core whose thread sleeps, and must ask its host to have it back. A search would do so
     twice for each of its batches.
@@ -32,5 +32,4 @@ class Signal:
             wait_awake(self._flag, _MOST_AWAKE, _GRACE)
 
     def wait(self) -> None:
-        self.linger()
         self._event.wait()

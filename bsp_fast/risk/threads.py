@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +16,7 @@ Chunk = TypeVar("Chunk")
 R = TypeVar("R")
 
 _MOST_WORKERS = 1024  # more is surely a slip
+_LONG_BATCH = 2  # times the pause before it. Waiting awake among shorter ones slows a busy virtual machine down
 _THREAD_STATUS = "/proc/thread-self/stat"
 _CORE_FIELD = 36  # "processor" in proc(5), counted from 0 after the command's name, which may hold spaces
 
@@ -68,28 +70,34 @@ class Allowance:
 
 
 class _Batch(Generic[Chunk, R]):
-    """The chunks of one `map`, which each thread takes as it is free."""
+    """The chunks of one `map`, which each thread takes as it is free. `pause` is the time since the last `map`."""
 
-    def __init__(self, function: Callable[[Chunk], R], chunks: Collection[Chunk]) -> None:
+    def __init__(self, function: Callable[[Chunk], R], chunks: Collection[Chunk], pause: float) -> None:
         self._function = function
         self._count = len(chunks)
         self._waiting = deque(enumerate(chunks))
         self._results: dict[int, R] = {}
         self._ended = Signal()  # when the last result is in, or a chunk has failed
+        self._long_from = time.perf_counter() + _LONG_BATCH * pause
 
     def assist(self, next_batch: Signal) -> None:
         """A helper's part."""
         self._drain()
-        next_batch.linger()
+        self._linger_if_long(next_batch)
 
     def results(self, helpers: list[Future[None]]) -> list[R]:
         """The caller's part. A helper's error is raised here."""
         self._drain()
+        self._linger_if_long(self._ended)
         self._ended.wait()
         if len(self._results) < self._count:
             for helper in helpers:
                 helper.result()
         return [self._results[index] for index in range(self._count)]
+
+    def _linger_if_long(self, signal: Signal) -> None:
+        if time.perf_counter() > self._long_from:
+            signal.linger()
 
     def _drain(self) -> None:
         try:
@@ -121,6 +129,7 @@ class Threads:
         self._workers = None if workers is None else thread_count(workers)
         self._pool: ThreadPoolExecutor | None = None  # made when first needed
         self._next_batch: Signal | None = None
+        self._idle_since = time.perf_counter()
 
     def map(self, function: Callable[[Chunk], R], chunks: Collection[Chunk]) -> list[R]:
         """The caller's thread takes chunks too."""
@@ -136,13 +145,15 @@ class Threads:
             self._pool = ThreadPoolExecutor(
                 max_workers=others, thread_name_prefix="bsp_fast", initializer=_keep_off, initargs=(_own_core(),)
             )
-        batch = _Batch(checked, chunks)
-        this_batch = self._next_batch  # the helpers linger for it, if there was one before
+        batch = _Batch(checked, chunks, pause=time.perf_counter() - self._idle_since)
+        this_batch = self._next_batch  # the helpers may linger for it, if there was one before
         self._next_batch = Signal()
         helpers = [self._pool.submit(batch.assist, self._next_batch) for _ in range(min(others, len(chunks) - 1))]
         if this_batch is not None:
             this_batch.send()
-        return batch.results(helpers)
+        results = batch.results(helpers)
+        self._idle_since = time.perf_counter()
+        return results
 
     def __enter__(self) -> Self:
         return self
