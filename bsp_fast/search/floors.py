@@ -8,8 +8,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..kernels.floors import least_costs
+from ..kernels.types import Nodes
 from ..model.arrays import TINY, Floats, Ints
 from ..model.problem import cost_of_test
 from ..risk.belief import Belief, share_factors
@@ -103,21 +105,15 @@ class Floors:
         nodes = self._belief.nodes(n, _LONGEST_SUM * n / slowest, depth=_NODE_DEPTH)
         if len(nodes.rate) > _MOST_NODES:
             return 0.0
-        tail = math.sqrt(2 * _SUM_DEPTH / n) + _SUM_DEPTH / n  # S is within this of its mean, relatively
-        shortest = math.log(n / fastest) - tail
-        longest = math.log(n / slowest) + math.log1p(tail)
+        below, above = _sum_range(n, _SUM_DEPTH)
+        shortest = math.log(n / fastest) + below
+        longest = math.log(n / slowest) + above
         log_sum, step = np.linspace(shortest, longest, _POINTS, retstep=True)
-        joint = np.outer(-np.exp(log_sum), nodes.rate)  # in place from here on, since the table is large
-        joint += nodes.log_weight + n * np.log(nodes.rate) - math.lgamma(n)
-        joint += n * log_sum[:, None]
-        np.exp(np.maximum(joint, _LEAST_LOG, out=joint), out=joint)
-        mass = joint.sum(axis=1)
+        mass, with_f1, with_f2 = _sum_moments(nodes, n, log_sum)
         error = abs(mass.sum() * step - 1)
         if error > _MOST_ERROR:
             return 0.0
-        f1 = np.einsum("ij,j", joint, nodes.f1) / mass
-        f2 = np.einsum("ij,j", joint, nodes.f2) / mass
-        least = self._expected_least(mass * step, f1, f2, failures=n, most_splits=_MOST_SPLITS)
+        least = self._expected_least(mass * step, with_f1 / mass, with_f2 / mass, failures=n, most_splits=_MOST_SPLITS)
         return float(least - _ERROR_FACTOR * error * self._belief.costs.reject)
 
     def _expected_least(self, weights: Floats, f1: Floats, f2: Floats, failures: int | None, most_splits: int) -> float:
@@ -181,6 +177,32 @@ class _TiedFloors(Floors):
 
 def floors_of(belief: Belief, by_cause: bool) -> Floors:
     return _TiedFloors(belief, by_cause) if isinstance(belief, TiedBelief) else Floors(belief, by_cause)
+
+
+def _sum_range(n: int, depth: float) -> tuple[float, float]:
+    """The least and the most log of the sum of n lifetimes over its mean, but for a chance of e^-depth a side."""
+    tail = math.sqrt(2 * depth / n) + depth / n
+    return -tail, math.log1p(tail)
+
+
+def _sum_moments(nodes: Nodes, n: int, log_sum: Floats) -> tuple[Floats, Floats, Floats]:
+    """The density of log S at each point, and its products with E[f1 | S] and E[f2 | S].
+
+    A point takes only the run of nodes at which it is in range. At a large n that is a small part of them, and what is
+    left out can only lower a floor.
+    """
+    log_rate = np.log(nodes.rate)
+    start, stop = log_rate.searchsorted(np.add.outer(_sum_range(n, _NODE_DEPTH), math.log(n) - log_sum))
+    width = max(int(np.max(stop - start)), 1)
+    start = np.minimum(start, len(log_rate) - width)
+    by_node = np.array([nodes.rate, nodes.log_weight + n * log_rate - math.lgamma(n), nodes.f1, nodes.f2])
+    rate, log_rest, f1, f2 = sliding_window_view(by_node, width, axis=1)
+    joint = rate[start]  # a row a point; in place from here on, since the table is large
+    joint *= -np.exp(log_sum)[:, None]
+    joint += log_rest[start]
+    joint += n * log_sum[:, None]
+    np.exp(np.maximum(joint, _LEAST_LOG, out=joint), out=joint)
+    return joint.sum(axis=1), np.einsum("ij,ij->i", joint, f1[start]), np.einsum("ij,ij->i", joint, f2[start])
 
 
 def share_spread(belief: Belief, f1: Floats, f2: Floats) -> Floats:
