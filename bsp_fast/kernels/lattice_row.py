@@ -77,10 +77,15 @@ def _state_range(
     Each node's own range is widened until both ends fall with ν, which keeps the posterior monotone in j.
     """
     top = float(d * (k - 1))
+    if top < _FEWEST_TO_SKIP:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            by_node[_FIRST, i] = 0.0
+            by_node[_LAST, i] = top
+        return int64(0), int(top)
     for i in range(np.uint64(start), np.uint64(stop)):
         room = max(depth + by_node[_LOG_MASS, i], 0.0)
         skew = (k - 1) * room / 3
-        reach = top if top < _FEWEST_TO_SKIP else skew + math.sqrt(skew * skew + 2 * room * d * table[VARIANCE, i])
+        reach = skew + math.sqrt(skew * skew + 2 * room * d * table[VARIANCE, i])
         by_node[_FIRST, i] = max(d * table[MEAN, i] - reach, 0.0)
         by_node[_LAST, i] = min(d * table[MEAN, i] + reach + 1, top)
     low = top

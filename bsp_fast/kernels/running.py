@@ -6,10 +6,10 @@ import numpy as np
 
 from .dot import dot
 from .jit import helper, kernel
-from .types import ACCEPT, LOSS, REJECT, Floats, Nodes, Plans
+from .types import ACCEPT, CLAIM_ERROR, LOSS, MERGE_ERROR, REJECT, WORK, Floats, Nodes, Plans
 
 _LEAST_FACTOR = 1e-20  # a smaller one is 0, short of the slow subnormal numbers
-_ACCEPT, _REJECT, _LOSS, _FAILURES, _DURATION, _INSPECTIONS = range(6)  # the rows of the table
+_ACCEPT, _REJECT, _LOSS, _FAILURES, _DURATION, _INSPECTIONS, _ERROR, _WORK = range(8)  # the rows of the table
 
 
 @helper
@@ -32,14 +32,14 @@ def _chance_of_going_on(weight: Floats, failed: Floats, n: int, base: Floats, po
 
 @kernel
 def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float]:
-    """Rows of P(accept), P(reject) and E[loss; accept], and of the expected failures, duration and inspections.
+    """Rows of P(accept), P(reject), E[loss; accept], the expected failures, duration and inspections, error and work.
 
     The first three are `sums` scaled to a total chance of 1. The total furthest from 1 is returned too, or NaN if a
     loss is not finite. With F = 1 − e^(−νt), the inspection after time t takes place with chance 1 − E[F^n]. F grows
     by sums of positive terms, so equal intervals need one `expm1` a node.
     """
     count = len(nodes.rate)
-    table = np.empty((6, len(plans.n)))
+    table = np.empty((8, len(plans.n)))
     scratch = np.empty((6, count + 1))  # one block, since a small plan's time would show an allocation for each
     weight = scratch[0, :count]
     step = scratch[1]
@@ -85,4 +85,6 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
         table[_FAILURES, plan] = n * dot(weight, failed)
         table[_DURATION, plan] = duration
         table[_INSPECTIONS, plan] = inspections
+        table[_ERROR, plan] = sums[plan, MERGE_ERROR] + sums[plan, CLAIM_ERROR]
+        table[_WORK, plan] = sums[plan, WORK]
     return table, worst_total

@@ -7,7 +7,7 @@ import html
 import math
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, ClassVar, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ Json = dict[str, Any]  # as `json.loads` gives it: the caller knows what each ke
 _LONGEST_WHOLE = 1e15  # above it, a float's last digits are noise
 Owner = TypeVar("Owner")
 Derived = TypeVar("Derived")
+Fields = ParamSpec("Fields")
 
 
 def plain(value: object) -> object:
@@ -94,6 +95,13 @@ def derived(owner: Owner, derive: Callable[[Owner], Derived]) -> Derived:
     if derive not in kept:
         kept[derive] = derive(owner)
     return cast(Derived, kept[derive])
+
+
+def unchecked(kind: Callable[Fields, Owner], /, *_: Fields.args, **fields: Fields.kwargs) -> Owner:
+    """`kind(**fields)` for a frozen dataclass with nothing to validate. It sets them at once, which is far quicker."""
+    value = object.__new__(cast("type[Owner]", kind))
+    vars(value).update(fields)
+    return value
 
 
 class ArrayValue(Value):

@@ -10,7 +10,7 @@ from ..model.errors import Fault, InputError, Instead, TooLargeError
 from ..model.plan import Plan
 from ..model.results import Evaluation
 from ..model.rules import Interval, Rule
-from ..model.values import figure
+from ..model.values import figure, unchecked
 from .accuracy import Accuracy
 from .belief import Belief, few_draws_warning
 from .pricer import Pricer
@@ -109,7 +109,8 @@ def _itemised(
     acceptance_loss = max(prices.accepted_loss.item(), 0.0)
     rejection_cost = costs.reject * max(prices.reject.item(), 0.0)
     decision_cost = acceptance_loss + rejection_cost
-    return Evaluation(
+    return unchecked(
+        Evaluation,
         plan=plan,
         rule=rule,
         method=pricer.method,
@@ -129,6 +130,9 @@ def _itemised(
         error_bound=_error_bound(pricer, prices),
         threshold_interval=interval,
         warnings=warnings,
+        producer_risk=None,
+        consumer_risk=None,
+        truth=None,
     )
 
 

@@ -8,15 +8,16 @@ from ..kernels.lattice_bayes import bayes_sums
 from ..kernels.lattice_blind import blind_sums
 from ..kernels.lattice_oc import lattice_chances
 from ..kernels.tally import KEPT_COLUMNS
-from ..kernels.types import Causes, Plans
+from ..kernels.types import Causes, Plans, Sums
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import Instead, Wording
+from .claims import Urn, has_claims
 from .exact import ExactPricer
 from .pricer import Pricer
-from .prices import Prices
+from .prices import Prices, prices_of
 from .schedules import Size, single_size, size_of
 from .splitting import listing_work, splitting_work
-from .summing import CODES, Ask, Summed, in_jobs, in_parts
+from .summing import CODES, WHOLE_PLAN, Ask, Summed, in_jobs, in_parts
 from .threads import Threads
 
 _MOST_STATES_IN_ROW = 2e7  # about 1 GB of scratch space a thread
@@ -104,6 +105,24 @@ class LatticePricer(ExactPricer):
         if self.cut is None or self.demands:  # choosing cuts and finding the two risks are best left to chunks
             return False
         return bool(work.sum() >= self.chunk_work * len(work) and plans.n.max() <= _ALIKE * plans.n.min())
+
+    def price(self, plans: Plans) -> Prices:
+        """A small plan goes straight to the Bayes kernel. The general way gives the same, and takes a tenth longer."""
+        if not self._is_one_bayes_job(plans):
+            return super().price(plans)
+        belief = self.belief
+        nodes = self.nodes_for(plans)
+        causes = Urn(belief.terms.weights, 1.0).listed()
+        sums = bayes_sums(nodes, belief.terms, causes, plans, WHOLE_PLAN, belief.mass_depth)
+        return prices_of(nodes, plans, Sums(sums))
+
+    def _is_one_bayes_job(self, plans: Plans) -> bool:
+        """Whether that is all there is to do. A search's prices may be rough, and its work may be counted."""
+        if len(plans.n) > 1 or self.screening or self.demands or self.threads.allowance:
+            return False
+        if not self.rule.statistic.uses_causes or has_claims(self.belief):
+            return False
+        return self._parts(single_size(plans), self.threads) == 1
 
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         plans = ask.plans

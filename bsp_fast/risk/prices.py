@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.running import price_table
-from ..kernels.types import SUMS, Nodes, Plans, Sums
+from ..kernels.types import Nodes, Plans, Sums
 from ..model.arrays import Floats, Ints, Numbers
 from ..model.errors import InputError
 from ..model.problem import Costs, cost_of_test
@@ -22,13 +22,13 @@ class Prices(NamedTuple):
     failures: Floats  # expected, as are the next two
     duration: Floats
     inspections: Floats
+    error: Floats | None = None  # the true risk is within this, where outcomes or claim costs may have been merged
+    work: Floats | None = None  # of walking the branches, which is hard to foresee
     cut: Floats | None = None  # the one chosen, if the rule left it open
     standard_error: Floats | None = None  # of a sampled risk
     miss: Floats | None = None  # how far the risk limits are from being met; 0 if they are
     producer_risk: Floats | None = None  # at least this, under risk limits, for a rule with no cut to choose
     consumer_risk: Floats | None = None
-    error: Floats | None = None  # the true risk is within this, where outcomes or claim costs may have been merged
-    work: Floats | None = None  # of walking the branches, which is hard to foresee
 
     def take(self, which: Ints) -> "Prices":
         return Prices._make(None if column is None else column[which] for column in self)
@@ -62,13 +62,12 @@ def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
             f"this plan and prior are beyond the reach of float64 (the chances sum to {total}); "
             "bring the inspection times nearer the items' life, or use fewer items"
         )
-    accept, reject, loss, failures, duration, inspections = table
-    return Prices(accept, reject, loss, failures, duration, inspections, error=sums.error, work=sums.work)
+    return Prices(*table)
 
 
 def running_prices(nodes: Nodes, plans: Plans) -> Prices:
     """Only the failures, duration and inspections mean anything."""
-    table, _ = price_table(nodes, plans, np.ones((len(plans.n), SUMS)))
+    table, _ = price_table(nodes, plans, Sums.of_chances(np.ones(len(plans.n))).table)
     return Prices(*table)
 
 

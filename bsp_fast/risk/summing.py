@@ -22,7 +22,7 @@ CODES = {
     Statistic.COUNT: types.COUNT,
 }
 _MOST_SET_ASIDE = 30_000_000  # outcomes held for sorting: about 1 GB
-_WHOLE_PLAN = np.array([[0, 0, 1]])
+WHOLE_PLAN = np.array([[0, 0, 1]])  # the one job of a single plan
 
 
 class Aim(enum.Enum):
@@ -60,7 +60,7 @@ def in_jobs(kernel: Kernel, plans: int, parts: int, threads: Threads) -> Summed:
     """Run a kernel on a batch of plans at once, or on the parts of a single one."""
     if parts > 1:
         return in_parts(kernel, [parts], threads)
-    sums, kept = kernel(_WHOLE_PLAN if plans == 1 else _WHOLE_PLAN + np.outer(np.arange(plans), [1, 0, 0]))
+    sums, kept = kernel(WHOLE_PLAN if plans == 1 else WHOLE_PLAN + np.outer(np.arange(plans), [1, 0, 0]))
     return Summed(Sums(sums), SetAside(kept))
 
 
