@@ -12,6 +12,8 @@ from pytest import approx
 import bsp_fast as bsp
 from bsp_fast.kernels.sequences import sequence_steps
 from bsp_fast.risk.belief import belief_of
+from bsp_fast.risk.lattice import LatticePricer
+from bsp_fast.risk.pricer import Pricer
 
 from .cases import EXAMPLE, EXAMPLE_KEYS, problem_of, random_keys, random_plan, rule_of
 from .oracle import Oracle
@@ -226,3 +228,13 @@ def test_any_rate_distribution_is_exact():
         problem = dataclasses.replace(EXAMPLE, prior=bsp.RateDirichlet(distribution, (1.5, 1.8)))
         expected = distribution.expect(lambda rate: scipy.stats.binom.cdf(25, 40, -np.expm1(-0.4 * rate)), points=[1.8])
         assert bsp.evaluate(problem, plan, rule=bsp.CountRule(25)).p_accept == approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_small_plan_gets_the_same_bits_by_its_short_way(seed, monkeypatch):
+    problem = problem_of(random_keys(seed, signed=seed % 4 == 3))
+    plan = bsp.Plan.equal(5 + seed, 0.1, 1 + seed % 5)
+    short = bsp.evaluate(problem, plan)
+    assert vars(short) == vars(dataclasses.replace(short))
+    monkeypatch.setattr(LatticePricer, "price", Pricer.price)
+    assert bsp.evaluate(problem, plan) == short

@@ -4,6 +4,7 @@ import itertools
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import bsp_fast as bsp
 from benchmarks.corpus.problems import case
@@ -130,6 +131,17 @@ def test_lifetimes_are_worth_more_than_any_inspections(seed):
     for n in (1, 5, 60):
         decision = bsp.evaluate(problem, bsp.Plan.equal(n, 0.05, 300 // n**0.5 // 1)).decision_cost
         assert floors.perfect <= floors.at(np.array([n]))[0] <= decision
+
+
+@pytest.mark.parametrize("n", [1, 7, 150, 2300])
+@pytest.mark.parametrize("shape", [1.8, 2.8, 60])
+def test_the_floor_from_lifetimes_is_just_below_its_closed_form(shape, n):
+    """With a gamma prior of mean 1, the posterior mean is (shape + n) B / shape, for B from Beta(shape, n)."""
+    costs = dataclasses.replace(EXAMPLE.costs, reject=10)
+    problem = bsp.Problem(bsp.GammaDirichlet(shape, shape, [1]), bsp.QuadraticLoss(0, [10], [[0]]), costs)
+    verge = shape / (shape + n)
+    exact = 10 * (stats.beta.cdf(verge, shape + 1, n) + stats.beta.sf(verge, shape, n))
+    assert 0.99 * exact < Floors(belief_of(problem), by_cause=True)._after_lifetimes(n) <= exact
 
 
 def test_the_floor_of_perfect_knowledge():

@@ -149,8 +149,7 @@ def pricer_for(
     """The pricer of a method that `chosen_method` returned."""
     if draws is None or method != "monte-carlo":
         draws = DEFAULT_DRAWS
-    else:
-        draws = checks.whole("draws", draws, 2, MAX_DRAWS)
+    draws = checks.whole("draws", draws, 2, MAX_DRAWS)
     if isinstance(belief, TiedBelief):
         if method == "monte-carlo":
             return SampledTiedPricer(belief, rule, threads, limits, checks.generator(rng), draws)

@@ -60,7 +60,9 @@ def in_jobs(kernel: Kernel, plans: int, parts: int, threads: Threads) -> Summed:
     """Run a kernel on a batch of plans at once, or on the parts of a single one."""
     if parts > 1:
         return in_parts(kernel, [parts], threads)
-    sums, kept = kernel(WHOLE_PLAN if plans == 1 else WHOLE_PLAN + np.outer(np.arange(plans), [1, 0, 0]))
+    jobs = WHOLE_PLAN.repeat(plans, axis=0)
+    jobs[:, types.PLAN] = np.arange(plans)
+    sums, kept = kernel(jobs)
     return Summed(Sums(sums), SetAside(kept))
 
 

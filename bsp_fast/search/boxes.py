@@ -67,8 +67,9 @@ def first_boxes(domain: Domain) -> Boxes:
     edges = [shortest, *np.unique(inner[(inner > shortest) & (inner < longest)]), longest]
     n_ranges = _ranges(domain.min_n, domain.max_n, _FIRST_N_RATIO)
     k_ranges = _ranges(1, domain.most_k, _FIRST_K_RATIO)
-    every_box = itertools.product(n_ranges, k_ranges, itertools.pairwise(edges))
-    n, k, h = (np.array(side).T for side in zip(*every_box, strict=True))
+    sides = np.array(n_ranges), np.array(k_ranges), np.array(list(itertools.pairwise(edges)))
+    every_box = np.indices([len(ranges) for ranges in sides]).reshape(len(sides), -1)
+    n, k, h = (ranges[which].T for ranges, which in zip(sides, every_box, strict=True))
     boxes = _within_duration(domain, Boxes(Points(n[0], k[0], h[0]), Points(n[1], k[1], h[1])))
     return boxes.take(boxes.has_plans)
 

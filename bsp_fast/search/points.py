@@ -1,5 +1,7 @@
 """Plans as points (n, k, h), many at a time."""
 
+import itertools
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from ..model.arrays import Flags, Floats, Ints
 
 _K_RANGE = 2**20  # far above any k
+_AS_BYTES = np.dtype((np.void, 16))  # of a complex number
 
 
 class Points(NamedTuple):
@@ -32,7 +35,7 @@ class Places:
     """Numbers points from 0, in the order in which they are first met."""
 
     def __init__(self) -> None:
-        self._places: dict[complex, int] = {}
+        self._places: dict[bytes, int] = defaultdict(itertools.count().__next__)
 
     def __len__(self) -> int:
         return len(self._places)
@@ -41,8 +44,9 @@ class Places:
         """Each point's place, and the points that are new, in the order of theirs."""
         places = self._places
         known = len(places)
-        keys = (points.n * _K_RANGE + points.k + 1j * points.h).tolist()  # one number is far quicker to hash than three
-        found = np.array([places.setdefault(key, len(places)) for key in keys], np.int64)
+        packed = points.n * _K_RANGE + points.k + 1j * points.h
+        keys = packed.view(_AS_BYTES).tolist()  # far quicker to hash than three numbers
+        found = np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
         is_new = found >= known
         sources = np.empty(len(places) - known, np.int64)
         sources[found[is_new] - known] = is_new.nonzero()[0]
