@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # the chances of all outcomes must add up to 1 this nearly
 
 
 class Prices(NamedTuple):
-    """An entry a plan. Those with a default are None where they do not apply."""
+    """An entry a plan, with the rows of `price_table` first. Those with a default are None where they do not apply."""
 
     accept: Floats  # the chance of it
     reject: Floats
