@@ -111,3 +111,11 @@ def test_results_show_themselves(make):
 
 def test_every_public_name_exists():
     assert all(getattr(bsp, name).__doc__ for name in bsp.__all__)
+
+
+@pytest.mark.parametrize(
+    "seen",
+    [hash, repr, dataclasses.asdict, dataclasses.replace, bsp.Plan.to_dict, lambda p: pickle.loads(pickle.dumps(p))],
+)
+def test_an_equal_plan_whose_times_were_never_read_is_the_plan_with_those_times(seen):
+    assert seen(bsp.Plan.equal(4, 0.3, 3)) == seen(bsp.Plan(4, (0.3, 0.6, 0.9)))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from . import checks
 from .checks import MAX_INSPECTIONS
@@ -28,6 +29,18 @@ def checked_times(given: object, may_be_empty: bool = False) -> tuple[float, ...
     return times
 
 
+class _EqualTimes:
+    """The times of `Plan.equal`, worked out when they are first read. Pricing the plan needs only h and k."""
+
+    def __get__(self, plan: "Plan | None", kind: type) -> tuple[float, ...]:
+        if plan is None or plan.h is None:
+            return ()  # the field's default
+        # Fifteen digits turn 3 × 0.3 into the 0.9 that was meant.
+        times = (plan.h, *[float(f"{m * plan.h:.15g}") for m in range(2, plan.k + 1)])
+        vars(plan).update(times=times)
+        return times
+
+
 @dataclass(frozen=True)
 class Plan(Value):
     """Put `n` items on test and inspect them at `times`. `Plan(0, ())` is no test.
@@ -44,7 +57,7 @@ class Plan(Value):
     """
 
     n: int
-    times: tuple[float, ...] = ()
+    times: tuple[float, ...] = cast(tuple[float, ...], _EqualTimes())
     k: int = field(init=False, repr=False, compare=False)
     h: float | None = field(init=False, repr=False, compare=False)
 
@@ -63,8 +76,7 @@ class Plan(Value):
         if n == 0:
             return cls(0)
         plan = object.__new__(cls)  # valid by construction, and this is on the fast path
-        # Fifteen digits turn 3 × 0.3 into the 0.9 that was meant.
-        vars(plan).update(n=n, times=(h, *[float(f"{m * h:.15g}") for m in range(2, k + 1)]), k=k, h=h)
+        vars(plan).update(n=n, k=k, h=h)
         return plan
 
     def __str__(self) -> str:
