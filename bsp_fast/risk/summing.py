@@ -60,8 +60,10 @@ def in_jobs(kernel: Kernel, plans: int, parts: int, threads: Threads) -> Summed:
     """Run a kernel on a batch of plans at once, or on the parts of a single one."""
     if parts > 1:
         return in_parts(kernel, [parts], threads)
-    jobs = WHOLE_PLAN.repeat(plans, axis=0)
-    jobs[:, types.PLAN] = np.arange(plans)
+    jobs = WHOLE_PLAN
+    if plans != 1:
+        jobs = jobs.repeat(plans, axis=0)
+        jobs[:, types.PLAN] = np.arange(plans)
     sums, kept = kernel(jobs)
     return Summed(Sums(sums), SetAside(kept))
 
