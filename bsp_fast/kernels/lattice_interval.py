@@ -1,17 +1,16 @@
 """What a plan's equal intervals mean for one item, at each node ν. It survives one with chance z = e^(−νh)."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .exponential import exponentiate, one_minus_exp, take_logs
 from .jit import allocating, helper
 from .negligible import LEAST_DECAY, MOST_DECAY
 from .types import Floats
 
 BLOCK = 32  # states handled at once; a(j) changes by less than 1e160 across a block
 LANES = 4  # nodes and powers are taken this many at a time, so that their chains of products run side by side
-_SMALL_DECAY = 0.5  # below it, 1 − (1 − z) is z to full precision, which saves an `exp`
 _NEARLY_UNIFORM = 1e-3  # of k × νh; below it the exact mean and variance cancel, and a series serves
 _LEAST_POWER = 1e-150  # smaller powers of z are 0, before they reach the slow subnormal numbers
 
@@ -58,23 +57,31 @@ def _set_powers(powers: Floats, z: float) -> None:
 @helper
 def set_interval(interval: Interval, rate: Floats, h: float, k: int) -> None:
     table = interval.table
+    fails = table[LOG_FAIL]  # these two hold the chances themselves until the end
+    fails_ever = table[LOG_FAIL_EVER]
     for i in range(len(rate)):
         decay = min(max(rate[i] * h, LEAST_DECAY), MOST_DECAY)
-        fail = -math.expm1(-decay)
-        z = 1 - fail if decay < _SMALL_DECAY else math.exp(-decay)
-        fail_ever = -math.expm1(-k * decay)
-        _set_powers(interval.powers[i], z)
         table[DECAY, i] = decay
-        table[SURVIVE, i] = z
-        table[LOG_FAIL, i] = math.log(fail)
-        table[LOG_FAIL_EVER, i] = math.log(fail_ever)
+        table[SURVIVE, i] = -decay
+        fails[i] = -decay
+        fails_ever[i] = -k * decay
+    exponentiate(table[SURVIVE])
+    one_minus_exp(fails)
+    one_minus_exp(fails_ever)
+    for i in range(len(rate)):
+        decay = table[DECAY, i]
+        z = table[SURVIVE, i]
+        _set_powers(interval.powers[i], z)
         if k * decay < _NEARLY_UNIFORM:
             variance = (k * k - 1) / 12
             mean = (k - 1) / 2 - decay * variance
         else:  # a geometric law, cut off at k
-            per_fail = 1 / (1 - z)
-            per_fail_ever = k / fail_ever
-            mean = z * per_fail - (1 - fail_ever) * per_fail_ever
-            variance = max(z * per_fail * per_fail - (1 - fail_ever) * per_fail_ever * per_fail_ever, 0.0)
+            per_fail = 1 / fails[i]
+            per_fail_ever = k / fails_ever[i]
+            survive_all = 1 - fails_ever[i]
+            mean = z * per_fail - survive_all * per_fail_ever
+            variance = max(z * per_fail * per_fail - survive_all * per_fail_ever * per_fail_ever, 0.0)
         table[MEAN, i] = mean
         table[VARIANCE, i] = variance
+    take_logs(fails)
+    take_logs(fails_ever)

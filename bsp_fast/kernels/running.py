@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .dot import dot
+from .exponential import exponentiate, one_minus_exp
 from .jit import helper, kernel
 from .types import ACCEPT, CLAIM_ERROR, LOSS, MERGE_ERROR, REJECT, WORK, Floats, Nodes, Plans
 
@@ -36,20 +37,22 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
 
     The first three are `sums` scaled to a total chance of 1. The total furthest from 1 is returned too, or NaN if a
     loss is not finite. With F = 1 − e^(−νt), the inspection after time t takes place with chance 1 − E[F^n]. F grows
-    by sums of positive terms, so equal intervals need one `expm1` a node.
+    by sums of positive terms, so equal intervals need one exponential a node.
     """
     count = len(nodes.rate)
     table = np.empty((8, len(plans.n)))
     scratch = np.empty((6, count + 1))  # one block, since a small plan's time would show an allocation for each
     weight = scratch[0, :count]
-    step = scratch[1]
+    step = scratch[1, :count]
     failed = scratch[2]
     base = scratch[3]
     power = scratch[4]
     weight_below = scratch[5]
     weight_below[0] = 0.0
     for i in range(count):
-        weight[i] = math.exp(nodes.log_weight[i])
+        weight[i] = nodes.log_weight[i]
+    exponentiate(weight)
+    for i in range(count):
         weight_below[i + 1] = weight_below[i] + weight[i]
     width = 0.0
     worst_total = 1.0
@@ -71,7 +74,8 @@ def price_table(nodes: Nodes, plans: Plans, sums: Floats) -> tuple[Floats, float
             if plans.hazard[plan, m] != width:
                 width = plans.hazard[plan, m]
                 for i in range(count):
-                    step[i] = -math.expm1(-nodes.rate[i] * width)
+                    step[i] = -nodes.rate[i] * width
+                one_minus_exp(step)
             for i in range(count):
                 failed[i] += (1 - failed[i]) * step[i]
         total = sums[plan, ACCEPT] + sums[plan, REJECT]
