@@ -236,5 +236,5 @@ def test_a_small_plan_gets_the_same_bits_by_its_short_way(seed, monkeypatch):
     plan = bsp.Plan.equal(5 + seed, 0.1, 1 + seed % 5)
     short = bsp.evaluate(problem, plan)
     assert vars(short) == vars(dataclasses.replace(short))
-    monkeypatch.setattr(LatticePricer, "price", Pricer.price)
+    monkeypatch.setattr(LatticePricer, "quick_prices", Pricer.quick_prices)
     assert bsp.evaluate(problem, plan) == short

@@ -28,6 +28,8 @@ def evaluation(pricer: Pricer, plan: Plan, plans: Plans | None = None, truth: Be
     if plan.n == 0:
         return _untested(pricer, truth or pricer.belief)
     plans = plans or batch_of(plan, pricer.belief.clock)
+    if truth is None and (prices := pricer.quick_prices(plans)):
+        return _itemised(pricer, plan, pricer.rule, prices, None, pricer.warnings)
     pricer.check_size(plans)
     interval = None
     if pricer.cut is None:

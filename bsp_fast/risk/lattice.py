@@ -106,23 +106,20 @@ class LatticePricer(ExactPricer):
             return False
         return bool(work.sum() >= self.chunk_work * len(work) and plans.n.max() <= _ALIKE * plans.n.min())
 
-    def price(self, plans: Plans) -> Prices:
-        """A small plan goes straight to the Bayes kernel. The general way gives the same, and takes a tenth longer."""
-        if not self._is_one_bayes_job(plans):
-            return super().price(plans)
+    def quick_prices(self, plans: Plans) -> Prices | None:
+        """Straight from the Bayes kernel, where one job is all there is to do."""
         belief = self.belief
-        nodes = self.nodes_for(plans)
+        if self.screening or self.demands or self.threads.allowance:  # a search's prices may be rough, or counted
+            return None
+        if self.cut is None or not self.rule.statistic.uses_causes or has_claims(belief):
+            return None
+        size = single_size(plans)
+        if self.work(size) >= _PART_WORK:
+            return None
+        nodes = belief.nodes(int(size.n), float(size.n * size.duration), belief.node_depth)
         causes = Urn(belief.terms.weights, 1.0).listed()
         sums = bayes_sums(nodes, belief.terms, causes, plans, WHOLE_PLAN, belief.mass_depth)
         return prices_of(nodes, plans, Sums(sums))
-
-    def _is_one_bayes_job(self, plans: Plans) -> bool:
-        """Whether that is all there is to do. A search's prices may be rough, and its work may be counted."""
-        if len(plans.n) > 1 or self.screening or self.demands or self.threads.allowance:
-            return False
-        if not self.rule.statistic.uses_causes or has_claims(self.belief):
-            return False
-        return self._parts(single_size(plans), self.threads) == 1
 
     def _summed(self, ask: Ask, causes: Causes, threads: Threads) -> Summed:
         plans = ask.plans

@@ -160,6 +160,10 @@ class Pricer:
         """A single plan under a rule whose cut is known, for lots that come from another prior."""
         raise NotImplementedError
 
+    def quick_prices(self, plans: Plans) -> Prices | None:
+        """What `price` gives for a single plan, if it is so small that the way there would take much of the time."""
+        return None
+
     def check_size(self, plans: Plans) -> None:
         """Refuse a single plan that would take too long."""
         size = single_size(plans)

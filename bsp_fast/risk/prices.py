@@ -1,5 +1,6 @@
 """The prices of a batch of plans."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ def prices_of(nodes: Nodes, plans: Plans, sums: Sums) -> Prices:
             f"this plan and prior are beyond the reach of float64 (the chances sum to {total}); "
             "bring the inspection times nearer the items' life, or use fewer items"
         )
-    return Prices(*table)
+    return Prices(*itertools.islice(table, len(table)))  # NumPy ends a bare loop with an IndexError, which is slow
 
 
 def running_prices(nodes: Nodes, plans: Plans) -> Prices:
