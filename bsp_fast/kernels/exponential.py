@@ -11,8 +11,7 @@ _LEAST = -700.0  # anything lower gives 0, short of the slow subnormal numbers
 _PER_LOG_2 = 1 / math.log(2)
 _LOG_2_HEAD = 45426 / 65536  # so few bits that its multiples are exact
 _LOG_2_TAIL = 1.4286068203094173e-06  # the rest of log 2
-_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))  # the next term is below 1e-17
-_SERIES_PAST_ONE = _SERIES[:-1]  # of (e^r − 1) / r
+_SERIES = tuple(1 / math.factorial(power) for power in range(13, 0, -1))  # of (e^r − 1) / r, to below 1e-17
 _ATANH_SERIES = tuple(2 / power for power in range(21, 2, -2))  # of (2 atanh(s) − 2s) / s³, in powers of s²
 _EXPONENT_BIAS = 1023  # of a float64, whose exponent stands above
 _FRACTION_BITS = 52  # this many bits
@@ -20,35 +19,31 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @inlined
-def _reduced(x: float) -> tuple[float, float]:
-    """2^m and r, where e^x = 2^m e^r. With m the whole number nearest x / log 2, r is small enough for a series."""
+def _exp_parts(x: float) -> tuple[float, float]:
+    """2^m and e^r − 1, where e^x = 2^m e^r. m is the whole number nearest x / log 2, so r is small."""
     m = np.rint(x * _PER_LOG_2) if x >= _LEAST else 0.0
+    r = (x - m * _LOG_2_HEAD) - m * _LOG_2_TAIL
+    series = 0.0
+    for coefficient in _SERIES:
+        series = series * r + coefficient
     bits = np.int64((np.int64(np.int32(m)) + _EXPONENT_BIAS) << _FRACTION_BITS)
-    return bits.view(np.float64), (x - m * _LOG_2_HEAD) - m * _LOG_2_TAIL
+    return bits.view(np.float64), series * r
 
 
 @helper
 def exponentiate(values: Floats) -> None:
     """Replace each value x, which is at most 700, by e^x to within rounding."""
     for i in range(len(values)):
-        x = values[i]
-        two_to_the_m, r = _reduced(x)
-        series = 0.0
-        for coefficient in _SERIES:
-            series = series * r + coefficient
-        values[i] = 0.0 if x < _LEAST else series * two_to_the_m
+        two_to_the_m, growth = _exp_parts(values[i])
+        values[i] = 0.0 if values[i] < _LEAST else two_to_the_m * (1 + growth)
 
 
 @helper
 def one_minus_exp(values: Floats) -> None:
     """Replace each value x, which is at most 700, by 1 − e^x to within rounding, however small that is."""
     for i in range(len(values)):
-        x = values[i]
-        two_to_the_m, r = _reduced(x)
-        series = 0.0
-        for coefficient in _SERIES_PAST_ONE:
-            series = series * r + coefficient
-        values[i] = 1.0 if x < _LEAST else (1 - two_to_the_m) - two_to_the_m * (series * r)
+        two_to_the_m, growth = _exp_parts(values[i])
+        values[i] = 1.0 if values[i] < _LEAST else (1 - two_to_the_m) - two_to_the_m * growth
 
 
 @helper

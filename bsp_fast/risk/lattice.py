@@ -116,7 +116,7 @@ class LatticePricer(ExactPricer):
         size = single_size(plans)
         if self.work(size) >= _PART_WORK:
             return None
-        nodes = belief.nodes(int(size.n), float(size.n * size.duration), belief.node_depth)
+        nodes = self._nodes_up_to(int(size.n), float(size.n * size.duration))
         causes = Urn(belief.terms.weights, 1.0).listed()
         sums = bayes_sums(nodes, belief.terms, causes, plans, WHOLE_PLAN, belief.mass_depth)
         return prices_of(nodes, plans, Sums(sums))

@@ -235,9 +235,10 @@ class Pricer:
         else:
             n = int(plans.n.max())
             exposure = float(np.max(plans.n * size_of(plans).duration))
-        return self.belief.nodes(
-            n + extra_failures, exposure, self.belief.node_depth - self.shallower, fineness=self.fineness
-        )
+        return self._nodes_up_to(n + extra_failures, exposure)
+
+    def _nodes_up_to(self, failures: int, exposure: float) -> Nodes:
+        return self.belief.nodes(failures, exposure, self.belief.node_depth - self.shallower, fineness=self.fineness)
 
 
 def _chunks(order: Ints, work: Floats, least: float) -> list[Ints]:
